@@ -1,0 +1,1 @@
+"""Files that arrayspec reads and writes, one module a format."""

@@ -1,0 +1,54 @@
+"""A cursor over the lines of a solver's export."""
+
+import numpy as np
+
+from arrayspec.arrays import Floats
+from arrayspec.errors import ArrayspecError
+from arrayspec.formats.table import number
+
+
+class Lines:
+    def __init__(self, text: str, name: str, comment: str) -> None:
+        self.name = name
+        stripped = ((n, line.split(comment)[0].strip()) for n, line in enumerate(text.split("\n"), 1))
+        self._lines = [(n, line) for n, line in stripped if line.strip(",")]
+        self._next = 0
+
+    def __len__(self) -> int:
+        return len(self._lines) - self._next
+
+    def error(self, message: str) -> ArrayspecError:
+        """An error at the line that was read last."""
+        return ArrayspecError(f"{self.name}:{self._lines[self._next - 1][0] if self._next else 1}: {message}")
+
+    def peek(self) -> str:
+        """The first word of the next line, in lower case; empty at the end."""
+        return self._lines[self._next][1].replace(",", " ").split()[0].lower() if len(self) else ""
+
+    def words(self, what: str) -> list[str]:
+        if not len(self):
+            raise self.error(f"the file ends where {what} should follow")
+        self._next += 1
+        return self._lines[self._next - 1][1].replace(",", " ").split()
+
+    def numbers(self, count: int, what: str, keyword: str = "") -> list[float]:
+        words = self.words(what)[bool(keyword) :]
+        if len(words) != count:
+            raise self.error(f"expected {what} as {count} number(s), found {len(words)}")
+        return [number(word, f"{self.name}:{self._lines[self._next - 1][0]}: {what}") for word in words]
+
+    def count(self, value: float, what: str) -> int:
+        """A stated number of things that each take at least a line."""
+        if value != int(value) or not 1 <= value <= len(self):
+            raise self.error(
+                f"{what} is {value:g}, but must be a whole number from 1 to the {len(self)} lines that follow"
+            )
+        return int(value)
+
+    def block(self, rows: int, columns: int, what: str) -> Floats:
+        return np.array([self.numbers(columns, what) for _ in range(self.count(rows, "the number of samples"))])
+
+    def finish(self) -> None:
+        if len(self):
+            self.words("")
+            raise self.error("more rows than the header states")

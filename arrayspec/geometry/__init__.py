@@ -1,0 +1,1 @@
+"""Layouts, tapers and symmetries as small pure functions."""

@@ -1,0 +1,35 @@
+"""Classical amplitude tapers along a line."""
+
+import warnings
+
+import numpy as np
+
+from arrayspec.arrays import Floats
+
+# Each taper's window in scipy, and the keys that it takes.
+TAPERS: dict[str, tuple[str, tuple[str, ...]]] = {
+    "uniform": ("boxcar", ()),
+    "chebyshev": ("chebwin", ("sll_db",)),
+    "taylor": ("taylor", ("nbar", "sll_db")),
+    "kaiser": ("kaiser", ("beta",)),
+    "hamming": ("hamming", ()),
+    "hann": ("hann", ()),
+    "blackman": ("blackman", ()),
+    "cosine": ("cosine", ()),
+    "triangular": ("triang", ()),
+    "binomial": ("", ()),
+}
+
+
+def taper(kind: str, count: int, *parameters: float) -> Floats:
+    """Amplitudes with a maximum of 1. A level in dB may have either sign."""
+    from scipy import signal, stats
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # scipy's advice on Chebyshev levels is about spectral analysis
+        if kind == "binomial":
+            values = stats.binom.pmf(np.arange(count), count - 1, 0.5)
+        else:
+            values = signal.get_window((TAPERS[kind][0], *map(abs, parameters)), count, fftbins=False)
+    values = np.where(np.abs(values) < 1e-15, 0.0, values)
+    return np.asarray(values / (values.max() or 1))

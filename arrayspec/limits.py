@@ -1,0 +1,15 @@
+"""Sizes past which input is refused. docs/spec.md lists them."""
+
+ELEMENTS = 20_000
+VARIABLES = 20_000
+CUT_WAVELENGTHS = 20_000  # the array's extent at its highest frequency, for a region that is a cut
+FLAT_SKY_WAVELENGTHS = 500  # the same for a flat array over the hemisphere
+SKY_WAVELENGTHS = 150  # the same for any other 2-D region
+POPULATION = 10_000
+POPULATION_VALUES = 20_000_000  # population times variables
+CONDITIONS = 500
+TERMS = 200
+RUNS = 100_000  # in one study
+TRIALS = 1_000_000
+SPEC_BYTES = 8 * 2**20
+FILE_BYTES = 64 * 2**20

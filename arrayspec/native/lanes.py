@@ -1,0 +1,185 @@
+"""Eight float64 values that kernels treat as one number.
+
+The loops that matter here are short, a few dozen elements or directions, and LLVM's automatic vectoriser leaves such
+loops scalar. `Lanes` states the vectors outright; LLVM splits them to fit whatever the processor has. Lanes mix with
+plain numbers in + - * /, and `lanes[k]` reads one of them.
+"""
+
+import operator
+from collections.abc import Callable
+from typing import Any
+
+from llvmlite import ir
+from numba.core import cgutils, types
+from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+
+WIDTH = 8
+Lanes = Any  # exists only in compiled code
+
+# Chebyshev fits in r^2, for |r| <= 1/2, of sqrt(2) sin(pi r) / r and sqrt(2) cos(pi r).
+_SIN = (
+    4.442882938158142,
+    -7.308249499907742,
+    3.6064765658554268,
+    -0.8474878899197431,
+    0.11617028270158432,
+    -0.010414276412055742,
+    0.0006328493755310962,
+)
+_COS = (
+    1.4142135623720316,
+    -6.978864199221928,
+    5.739885708247332,
+    -1.8883460755686117,
+    0.33280042399371096,
+    -0.03645321627953049,
+    0.0026021380168096304,
+)
+
+_VECTOR = ir.VectorType(ir.DoubleType(), WIDTH)
+_FUSE = ("contract",)
+_LANES = type("LanesType", (types.Type,), {"__module__": __name__})("lanes")
+LanesType = type(_LANES)  # importable by name, because numba pickles the types it has seen
+register_model(LanesType)(lambda manager, kind: models.PrimitiveModel(manager, kind, _VECTOR))
+
+
+def _constant(value: float) -> Any:
+    return ir.Constant(_VECTOR, [value] * WIDTH)
+
+
+def _widen(context: Any, builder: Any, value: Any, kind: Any) -> Any:
+    if kind == _LANES:
+        return value
+    first = builder.insert_element(_constant(0.0), context.cast(builder, value, kind, types.float64), ir.IntType(32)(0))
+    return builder.shuffle_vector(first, first, ir.Constant(ir.VectorType(ir.IntType(32), WIDTH), [0] * WIDTH))
+
+
+def _call(builder: Any, name: str, value: Any) -> Any:
+    signature = ir.FunctionType(_VECTOR, [_VECTOR])
+    return builder.call(cgutils.get_or_insert_function(builder.module, signature, f"llvm.{name}.v{WIDTH}f64"), [value])
+
+
+def _define_arithmetic(function: Callable[..., Any], instruction: str) -> None:
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        left, right = (_widen(context, builder, *pair) for pair in zip(values, signature.args, strict=True))
+        return getattr(builder, instruction)(left, right, flags=_FUSE)
+
+    type_callable(function)(lambda context: lambda a, b: _LANES if _LANES in (a, b) else None)
+    for kinds in ((LanesType, LanesType), (LanesType, types.Number), (types.Number, LanesType)):
+        lower_builtin(function, *kinds)(lower)
+
+
+for _name, _instruction in (("add", "fadd"), ("sub", "fsub"), ("mul", "fmul"), ("truediv", "fdiv")):
+    _define_arithmetic(getattr(operator, _name), _instruction)
+    _define_arithmetic(getattr(operator, f"i{_name}"), _instruction)
+
+type_callable(operator.getitem)(lambda context: lambda a, k: types.float64 if a == _LANES else None)
+lower_builtin(operator.getitem, LanesType, types.Integer)(lambda c, builder, s, args: builder.extract_element(*args))
+
+
+def _primitive(define: Callable[..., Any]) -> Callable[..., Any]:
+    return intrinsic(define)  # type: ignore[no-any-return]
+
+
+def _address(context: Any, builder: Any, kind: Any, array: Any, index: Any) -> Any:
+    data = context.make_array(kind)(context, builder, array).data
+    return builder.bitcast(builder.gep(data, [index]), _VECTOR.as_pointer())
+
+
+@_primitive
+def splat(typing: Any, value: Any) -> Any:
+    """One number in every lane."""
+    return _LANES(value), lambda context, builder, signature, args: _widen(context, builder, args[0], value)
+
+
+@_primitive
+def ramp(typing: Any) -> Any:
+    """0, 1, ... 7."""
+    return _LANES(), lambda *_: ir.Constant(_VECTOR, [float(k) for k in range(WIDTH)])
+
+
+@_primitive
+def put(typing: Any, lanes: Any, k: Any, value: Any) -> Any:
+    """`lanes` with lane k replaced."""
+    signature = _LANES(_LANES, types.intp, types.float64)
+    return signature, lambda context, builder, _, args: builder.insert_element(args[0], args[2], args[1])
+
+
+@_primitive
+def load(typing: Any, array: Any, index: Any) -> Any:
+    """Eight values of a C-contiguous float64 array, from a flat index."""
+
+    def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.load(_address(context, builder, array, *args), align=8)
+
+    return (_LANES(array, types.intp), lower) if array.layout == "C" and array.dtype == types.float64 else None
+
+
+@_primitive
+def store(typing: Any, array: Any, index: Any, lanes: Any) -> Any:
+    """The reverse of `load`."""
+
+    def lower(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        builder.store(args[2], _address(context, builder, array, *args[:2]), align=8)
+
+    return (types.void(array, types.intp, _LANES), lower) if array.layout == "C" else None
+
+
+@_primitive
+def total(typing: Any, lanes: Any) -> Any:
+    """The sum of the lanes."""
+
+    def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        parts = [builder.extract_element(args[0], ir.IntType(32)(k)) for k in range(WIDTH)]
+        while len(parts) > 1:
+            half = len(parts) // 2
+            parts = [builder.fadd(a, b) for a, b in zip(parts[:half], parts[half:], strict=True)]
+        return parts[0]
+
+    return types.float64(_LANES), lower
+
+
+@_primitive
+def root(typing: Any, lanes: Any) -> Any:
+    return _LANES(_LANES), lambda context, builder, signature, args: _call(builder, "sqrt", args[0])
+
+
+@_primitive
+def nearest(typing: Any, lanes: Any) -> Any:
+    """The nearest whole numbers."""
+    return _LANES(_LANES), lambda context, builder, signature, args: _call(builder, "rint", args[0])
+
+
+@_primitive
+def at_least(typing: Any, lanes: Any, floor: Any) -> Any:
+    def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        low = _widen(context, builder, args[1], floor)
+        return builder.select(builder.fcmp_ordered(">", args[0], low), args[0], low)
+
+    return _LANES(_LANES, floor), lower
+
+
+@_primitive
+def sincos(typing: Any, turns: Any) -> Any:
+    """Sine and cosine of 2 pi `turns`, to 2e-12: polynomials for the half angle, then the double-angle formulas."""
+
+    def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        r = builder.fsub(args[0], _call(builder, "rint", args[0]))
+        square = builder.fmul(r, r)
+
+        def polynomial(coefficients: tuple[float, ...]) -> Any:
+            value = _constant(coefficients[-1])
+            for coefficient in coefficients[-2::-1]:
+                value = builder.fadd(builder.fmul(value, square, flags=_FUSE), _constant(coefficient), flags=_FUSE)
+            return value
+
+        s, c = builder.fmul(polynomial(_SIN), r), polynomial(_COS)
+        cosine = builder.fsub(_constant(1.0), builder.fmul(s, s, flags=_FUSE), flags=_FUSE)
+        return context.make_tuple(builder, signature.return_type, [builder.fmul(s, c), cosine])
+
+    return types.UniTuple(_LANES, 2)(_LANES), lower
+
+
+def padded(count: int, multiple: int = WIDTH) -> int:
+    """`count` rounded up to whole vectors."""
+    return -(-count // multiple) * multiple

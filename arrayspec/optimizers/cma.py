@@ -1,0 +1,53 @@
+"""CMA-ES, from the `cmaes` library."""
+
+import math
+from typing import Annotated, Any
+
+import numpy as np
+from pydantic import Field
+
+from arrayspec import limits
+from arrayspec.arrays import Floats
+from arrayspec.optimizers.base import Optimizer, Options
+
+_FULL_COVARIANCE = 200  # variables; past that, the separable variant
+
+
+class AdaptationOptions(Options):
+    population: Annotated[int, Field(ge=4, le=limits.POPULATION)] | None = None
+    """Samples in a generation. By default twice 4 + 3 ln(variables)."""
+    sigma: Annotated[float, Field(gt=0, le=1)] = 0.25
+    """First step size, as a share of each variable's range."""
+
+
+class CovarianceAdaptation(Optimizer):
+    """CMA-ES from the cmaes library, started anew whenever it has converged.
+
+    The strategy itself is unbounded. Its samples are mirrored into the cube, or wrapped where periodic.
+    """
+
+    Options = AdaptationOptions
+    iterations = 1000
+
+    def default_population(self) -> int:
+        return 2 * (4 + int(3 * math.log(self.space.size)))
+
+    def start(self) -> Floats:
+        import cmaes
+
+        kind = cmaes.CMA if self.space.size <= _FULL_COVARIANCE else cmaes.SepCMA
+        mean = self.rng.random(max(self.space.size, 2))  # older versions need two dimensions
+        seed = int(self.rng.integers(2**31))
+        self.strategy: Any = kind(mean, self.options.sigma, seed=seed, population_size=self.population)
+        return self._sample()
+
+    def _sample(self) -> Floats:
+        self.samples = np.array([self.strategy.ask() for _ in range(self.population)])
+        free = self.samples[:, : self.space.size]
+        return np.where(self.space.periodic, free % 1, 1 - np.abs(free % 2 - 1))
+
+    def propose(self, progress: float) -> Floats:
+        return self.start() if self.strategy.should_stop() else self._sample()
+
+    def learn(self, points: Floats, scores: Floats) -> None:
+        self.strategy.tell(list(zip(self.samples, scores.tolist(), strict=True)))

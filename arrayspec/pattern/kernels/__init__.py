@@ -1,0 +1,1 @@
+"""Compiled loops over a batch of arrays. They compute; their callers allocate."""

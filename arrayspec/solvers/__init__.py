@@ -1,0 +1,1 @@
+"""Search methods, and the choice among them."""

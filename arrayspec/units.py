@@ -1,0 +1,18 @@
+"""Units of length."""
+
+SPEED_OF_LIGHT = 299_792_458.0
+METRES = {"m": 1.0, "cm": 1e-2, "mm": 1e-3}
+
+
+def wavelength(unit: str, frequency_hz: float | None) -> float:
+    """The length of one wavelength in `unit`."""
+    if unit == "wavelength":
+        return 1.0
+    if frequency_hz is None:
+        raise ValueError(f"lengths in {unit} need frequency_hz")
+    return SPEED_OF_LIGHT / frequency_hz / METRES[unit]
+
+
+def frequency_text(hertz: float) -> str:
+    size, name = next((pair for pair in ((1e9, "GHz"), (1e6, "MHz"), (1e3, "kHz")) if hertz >= pair[0]), (1, "Hz"))
+    return f"{hertz / size:.6g} {name}"
