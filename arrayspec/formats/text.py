@@ -56,7 +56,7 @@ def one_line(text: str) -> str:
 
 
 def write_files(files: dict[Path, bytes]) -> None:
-    """Replace files so that a crash or a full disk leaves the earlier ones whole: write all beside them, then rename."""
+    """Write all files beside their places, then rename them: a crash or a full disk leaves the earlier ones whole."""
     drafts = {path: path.with_name(f".arrayspec-{secrets.token_hex(6)}.tmp") for path in files}
     try:
         for path, draft in drafts.items():

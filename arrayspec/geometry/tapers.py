@@ -5,9 +5,11 @@ import warnings
 import numpy as np
 
 from arrayspec.arrays import Floats
+from arrayspec.section import Registry
 
 # Each taper's window in scipy, and the keys that it takes.
-TAPERS: dict[str, tuple[str, tuple[str, ...]]] = {
+TAPERS: Registry[tuple[str, tuple[str, ...]]] = Registry("taper")
+TAPERS |= {
     "uniform": ("boxcar", ()),
     "chebyshev": ("chebwin", ("sll_db",)),
     "taylor": ("taylor", ("nbar", "sll_db")),

@@ -1,6 +1,6 @@
 """Threads for kernels, which release the interpreter lock.
 
-Plain threads stand in for numba's own: they compile faster, and they are safe inside worker processes and other threads.
+Plain threads stand in for numba's own: they compile faster, and are safe inside worker processes and other threads.
 """
 
 import contextlib

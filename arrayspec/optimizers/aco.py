@@ -12,7 +12,7 @@ class ColonyOptions(Options):
 
 
 class AntColony(Optimizer):
-    """Continuous ant colony (Zare and Baghaiee): ants are drawn around the best point, as widely as the colony is spread."""
+    """Continuous ant colony (Zare and Baghaiee): ants are drawn around the best point, with the colony's spread."""
 
     Options = ColonyOptions
     iterations = 3000

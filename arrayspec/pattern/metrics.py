@@ -44,6 +44,8 @@ class Metric:
     standard: bool = False  # reported for every design
     needs: str = ""  # "zone", "above_db", "cut" or "circular"; see spec.checks
     length: bool = False
+    by_nulls: bool = False  # depends on where the main lobe ends
+    of_pattern: bool = True  # False if it is the same under all conditions
 
     def grain_at(self, value: float) -> float:
         return self.grain or max(0.03 * abs(value), 1e-9)
@@ -72,7 +74,7 @@ def _width_deg(survey: Survey, half_power: bool) -> Floats:
     return np.maximum(first, others[0]) if others else first
 
 
-@metric(absent=LOWEST_DB, margin=0.002, grain=1, rows=slopes.sidelobes, standard=True)
+@metric(absent=LOWEST_DB, margin=0.002, grain=1, rows=slopes.sidelobes, standard=True, by_nulls=True)
 def sll_db(survey: Survey, query: Query) -> Floats:
     """Highest lobe in the region other than the main lobe, relative to the main lobe's peak."""
     return _db(survey.sidelobes[:, 0, 0] / survey.peak)
@@ -110,42 +112,48 @@ def pointing_error_deg(survey: Survey, query: Query) -> Floats:
     return between_deg(survey.peak_direction, survey.view.beam)
 
 
-@metric(grain=1, rows=slopes.constant, standard=True)
+@metric(grain=1, rows=slopes.constant, standard=True, of_pattern=False)
 def active_elements(survey: Survey, query: Query) -> Floats:
     """Number of elements of non-zero amplitude."""
     return np.asarray((survey.amplitude != 0).sum(1), float)
 
 
-@metric(worse=-1, absent=1e9, rows=slopes.nearest_pairs, standard=True, length=True)
+@metric(worse=-1, absent=1e9, rows=slopes.nearest_pairs, standard=True, length=True, of_pattern=False)
 def min_separation(survey: Survey, query: Query) -> Floats:
     """Smallest straight distance between active elements."""
     return survey.distances[:, 0]
 
 
-@metric(rows=slopes.farthest_pairs, standard=True, length=True)
+@metric(rows=slopes.farthest_pairs, standard=True, length=True, of_pattern=False)
 def aperture(survey: Survey, query: Query) -> Floats:
     """Largest straight distance between active elements."""
     return survey.distances[:, 1]
 
 
-@metric(rows=slopes.circumference, standard=True, needs="circular", length=True)
+@metric(rows=slopes.circumference, standard=True, needs="circular", length=True, of_pattern=False)
 def circumference(survey: Survey, query: Query) -> Floats:
     """Circumference of a circular layout."""
     last = survey.tables[:, -1]
     return np.asarray(np.hypot(last[:, 0], last[:, 1]) * (2 * np.pi * survey.setting.wavelength / survey.arrays.scale))
 
 
-@metric(grain=1, rows=slopes.dynamic_range, standard=True)
+@metric(grain=1, rows=slopes.dynamic_range, standard=True, of_pattern=False)
 def dynamic_range_db(survey: Survey, query: Query) -> Floats:
     """Largest over smallest non-zero amplitude."""
     amplitude = survey.amplitude
     return 2 * _db(amplitude.max(1) / np.where(amplitude > 0, amplitude, np.inf).min(1))
 
 
-@metric(margin=1e-5, grain=0.015, rows=slopes.sidelobe_ratios)
+@metric(margin=1e-5, grain=0.015, rows=slopes.sidelobe_ratios, by_nulls=True)
 def sll_ratio(survey: Survey, query: Query) -> Floats:
     """The sidelobe level as a ratio of fields, 10^(sll_db / 20)."""
     return np.asarray(np.sqrt(survey.sidelobes[:, 0, 0] / survey.peak))
+
+
+@metric(worse=-1, absent=1e9, margin=0.02, grain=3, rows=slopes.shoulders)
+def shoulder_slope(survey: Survey, query: Query) -> Floats:
+    """Least slope at an inflection of the main lobe's flanks; near 0, a first minimum is about to appear or vanish."""
+    return np.fmin.reduce(np.abs(survey.shoulders[1]), 1)
 
 
 def _cut(survey: Survey) -> tuple[Floats, Floats, float]:
@@ -161,7 +169,7 @@ def _cut(survey: Survey) -> tuple[Floats, Floats, float]:
     return power, np.nan_to_num(outside), 360 * step
 
 
-@metric(grain=10, needs="above_db")
+@metric(grain=10, needs="above_db", by_nulls=True)
 def sidelobe_excess_db_deg(survey: Survey, query: Query) -> Floats:
     """Integral, along the cut and outside the first nulls, of the level's excess over `above_db`."""
     power, outside, step = _cut(survey)
@@ -181,7 +189,7 @@ def cut_directivity_db(survey: Survey, query: Query) -> Floats:
     return -_db(_cut(survey)[0].mean(1))
 
 
-@metric(worse=-1, absent=-LOWEST_DB, grain=1, needs="cut")
+@metric(worse=-1, absent=-LOWEST_DB, grain=1, needs="cut", by_nulls=True)
 def main_lobe_ratio_db(survey: Survey, query: Query) -> Floats:
     """Power between the first nulls over the power in the rest of the cut."""
     power, outside, _ = _cut(survey)

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from arrayspec.arrays import Floats
+from arrayspec.arrays import Floats, Ints
 from arrayspec.pattern.directions import along
 
 if TYPE_CHECKING:
@@ -28,11 +28,11 @@ class Rows(NamedTuple):
 
 
 class Weights(NamedTuple):
-    """Element n's amplitude or phase is `scale[:, n]` times one of the `columns`: `tie` says which, or else the nth."""
+    """Element n's amplitude or phase is `scale[:, n]` times one of the `columns`: the nth, or as `tie` says."""
 
     columns: slice
     scale: Floats
-    tie: Floats | None
+    tie: tuple[Ints, Ints] | None  # two elements for each column; a lone one is there twice, at half its scale
 
 
 class Tangent(NamedTuple):
@@ -54,7 +54,8 @@ class Tangent(NamedTuple):
         for weights, slope in ((self.amplitude, amplitude), (self.phase, phase)):
             if weights is not None and slope is not None:
                 slope = slope * weights.scale[:, None]
-                result[..., weights.columns] = slope if weights.tie is None else slope @ weights.tie
+                tie = weights.tie
+                result[..., weights.columns] = slope if tie is None else slope[..., tie[0]] + slope[..., tie[1]]
         if moves:
             result[..., self.columns] = sum(moves[1:], moves[0])
         return result
@@ -174,6 +175,17 @@ def half_power_width(survey: Survey, tangent: Tangent, query: Any) -> Rows:
     peak = np.repeat(_field(survey, tangent, tops)[1], 2, 1)
     drift = np.degrees((peak / np.sqrt(2) - slopes[:, 1]) * (2 * step / (size[:, 2] - size[:, 0]))[..., None])
     return _single(widths, drift[:, 1::2] - drift[:, ::2])
+
+
+def shoulders(survey: Survey, tangent: Tangent, query: Any) -> Rows:
+    """An inflection is where the slope peaks, so its slope changes as that of a fixed direction does."""
+    angles, values = survey.shoulders
+    pairs = list(zip(survey.view.planes, np.split(np.nan_to_num(angles), len(survey.view.planes), 1), strict=True))
+    points, ways = (np.concatenate([along(plane, turns + shift) for plane, turns in pairs], 1) for shift in (0, 0.25))
+    size, slopes, step = _around(survey, tangent, points, ways)
+    relative = slopes / size[..., None]
+    reach = 2 * np.pi * (angles - np.repeat(np.stack(survey.tops, 1), 2, 1)) * np.sign(values)
+    return _single(np.abs(values), (relative[:, 2] - relative[:, 0]) * (DB * reach / (2 * step))[..., None])
 
 
 def pointing(survey: Survey, tangent: Tangent, query: Any) -> Rows:

@@ -209,6 +209,14 @@ class Survey:
         first = lobe.HALVES if half_power else lobe.NULLS
         return [circle.lobe[:, first : first + 2] for circle in self.circles]
 
+    @lazy
+    def shoulders(self) -> tuple[Floats, Floats]:
+        """Angles [P, 2 planes] of the main lobe's flattest inflections, and their slopes in dB per ln(angle from the top)."""
+        lobes = np.stack([circle.lobe for circle in self.circles], 1)
+        angles, slopes = (lobes[..., first : first + 2] for first in (lobe.SHOULDERS, lobe.SHOULDER_SLOPES))
+        slopes = slopes * np.abs(angles - lobes[..., lobe.TOP, None]) * (10 / math.log(10))
+        return angles.reshape(self.size, -1), slopes.reshape(self.size, -1)
+
     def marks(self, zone: Zone) -> Floats:
         """The highest points of a zone. Those of a zone of points keep their order."""
         if zone not in self._zones:

@@ -104,18 +104,23 @@ class View:
         away = between_deg(directions, direction(theta, phi))
         return (away >= low) & (away <= high)
 
-    def cover(self, zone: Zone, step: float) -> Floats:
-        """Directions about `step` radians apart that cover a zone, its border included."""
+    def cover(self, zone: Zone, step: float, flat: bool = False) -> Floats:
+        """Directions about `step` radians apart that cover a zone, its border included, with the symmetry of a square.
+
+        For a `flat` array they are that far apart in sin(theta).
+        """
         if zone.at_deg:
             return self.points(zone)
         parts = [np.empty((0, 3))]
         for circle, arcs in self.arcs(zone):
             length = 2 * np.pi * np.linalg.norm(circle[1]) / step
-            parts += [along(circle, np.linspace(a, b, 2 + int((b - a) * length))) for a, b in arcs]
+            parts += [along(circle, np.linspace(a, b, 9 + 8 * int((b - a) * length / 8))) for a, b in arcs]
         if not self.is_cut:
             top = 180.0 if self.region == "sphere" else 90.0
             rings = np.linspace(0, top, 2 + int(math.radians(top) / step))
-            counts = 1 + (2 * np.pi * np.sin(np.radians(rings)) / step).astype(int)
+            if flat and self.region == "hemisphere":
+                rings = np.degrees(np.arcsin(np.linspace(0, 1, 2 + int(1 / step))))
+            counts = 8 + 8 * (2 * np.pi * np.sin(np.radians(rings)) / step / 8).astype(int)
             sky = np.concatenate(
                 [UP[None], *(direction(t, np.arange(n) * 360 / n) for t, n in zip(rings, counts, strict=True))]
             )

@@ -1,1 +1,1 @@
-"""From a spec to numbers: points of the unit cube, the arrays they stand for, and their scores."""
+"""A spec as numbers: from points of the unit cube to elements, and from elements to scores."""

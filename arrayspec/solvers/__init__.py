@@ -1,1 +1,1 @@
-"""Search methods, and the choice among them."""
+"""Ways to search a plan: the loop for named optimizers, and the methods that use the problem's structure."""

@@ -11,7 +11,7 @@ from arrayspec.pattern.kernels.field import Source
 from arrayspec.pattern.kernels.ranking import NOISE, clear, vertex
 
 # Columns of a lobe. Angles are in turns, NaN where there is no such point; a pair is (before, after) the top.
-TOP, PEAK, NULLS, NULL_POWERS, HALVES, COLUMNS = 0, 1, 2, 4, 6, 8
+TOP, PEAK, NULLS, NULL_POWERS, HALVES, SHOULDERS, SHOULDER_SLOPES, COLUMNS = 0, 1, 2, 4, 6, 8, 10, 12
 
 
 @helper
@@ -106,6 +106,38 @@ def _half_power(
 
 
 @helper
+def _shoulder(source: Source, circle: Floats, samples: Floats, top: int, side: int, null: float) -> tuple[float, float]:
+    """Angle and outward slope, in ln(power) a turn, of the flattest inflection before the first sidelobe's peak."""
+    step = side / len(samples)
+    past = (null - top / len(samples)) / step
+    here, older, old = _sample(source, circle, samples, top), -math.inf, -math.inf
+    angle, slope = math.nan, math.inf
+    for n in range(int(past) + 8 if past > 0 else 0):
+        ahead = _sample(source, circle, samples, top + side * (n + 1))
+        fall = here - ahead
+        if old <= older and old < fall and here > 1e4 * source[2]:
+            shift, least = vertex(older, old, fall)
+            if abs(least) < abs(slope) * here:
+                angle, slope = (top * side + n - 0.5 + shift) * step, -least / here
+            if n > past:
+                break
+        here, older, old = ahead, old, fall
+    if not abs(slope) < 0.1:
+        return angle, slope * len(samples)
+    values = scan(source, circle, angle - 0.7 * step, 0.2 * step)
+    best = 1
+    for k in range(2, LAST - 1):
+        if values[k + 1] - values[k] > values[best + 1] - values[best]:
+            best = k
+    a, b, c = values[best] - values[best - 1], values[best + 1] - values[best], values[best + 2] - values[best + 1]
+    shift, rise = vertex(a, b, c)
+    if abs(shift) > 2:
+        shift, rise = 0.0, b
+    # A difference over one step lies a 24th of the second difference below the slope at its middle.
+    return angle + 0.2 * step * (best + shift - 3), (rise - (a - 2 * b + c) / 24) / values[best] / abs(0.2 * step)
+
+
+@helper
 def _main_lobe(source: Source, circle: Floats, samples: Floats, passes: int, halves: bool, lobe: Floats) -> None:
     top = len(samples) * 0  # an integer, not the literal 0, for which the helpers would be compiled again
     for way in range(1, -2, -2):
@@ -117,6 +149,7 @@ def _main_lobe(source: Source, circle: Floats, samples: Floats, passes: int, hal
     for k in range(2):
         side = 2 * k - 1
         lobe[NULLS + k], lobe[NULL_POWERS + k] = _first_null(source, circle, samples, top, side, passes)
+        lobe[SHOULDERS + k], lobe[SHOULDER_SLOPES + k] = _shoulder(source, circle, samples, top, side, lobe[NULLS + k])
         lobe[HALVES + k] = _half_power(source, circle, samples, top, side, lobe[PEAK] / 2, passes) if halves else 0.0
 
 

@@ -1,0 +1,158 @@
+"""A plan near given points, as straight lines.
+
+Each cost, and each side of each limit, is a group of rows. A group counts with its highest row, so that
+`merit = sum of weight * max(rows)`, where the groups of limits also have a row that is always zero.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from arrayspec.arrays import Bools, Floats, Ints
+from arrayspec.pattern.metrics import METRICS, Query
+from arrayspec.pattern.slopes import Rows, Tangent, Weights
+from arrayspec.pattern.survey import Accuracy
+from arrayspec.plan.evaluate import Values, combine, judge, measure, surveys
+from arrayspec.plan.plan import Plan, Variable
+from arrayspec.plan.terms import Term
+
+_STEP = 1e-5  # for metrics that have no analytic slopes
+
+
+class Group(NamedTuple):
+    term: Term
+    side: float  # +1 where the value is to go down, -1 where up
+    limit: float
+    factor: float  # from the metric's unit to the merit's
+    hinged: bool
+
+
+class Linearised(NamedTuple):
+    scores: Floats  # [P]
+    heights: Floats  # [P, G]; each group's true value, not yet raised to zero
+    values: Floats  # [P, R], NaN for a row that is not there
+    slopes: Floats  # [P, R, D]
+    keys: Floats  # [P, R, 3]
+    groups: Ints  # [R]
+
+
+class Lineariser:
+    def __init__(self, plan: Plan, keep: int) -> None:
+        """`keep` is the number of lobes that each term follows."""
+        self.plan, self.keep = plan, keep
+        # The merit's unit: a grain of the cost that weighs most. Limits are in their own grains.
+        self.unit = max((abs(cost.weight) * _typical_grain(cost) for cost in plan.costs if cost.weight), default=1.0)
+        self.groups = [group for term in plan.terms for group in _groups(term, self.unit)]
+        self.hard: Bools = np.array([group.term.weight is None for group in self.groups], bool)
+        self.hinged: Bools = np.array([group.hinged for group in self.groups], bool)
+        self._jacobian: dict[int, Floats] | None = None
+        if plan.geometry and plan.geometry.free.size:
+            first, second = map(self._positions, np.random.default_rng(0).random((2, 1, plan.size)))
+            if first.keys() == second.keys() and all(
+                np.allclose(first[axis], second[axis], 1e-12, 0) for axis in first
+            ):
+                self._jacobian = first
+
+    def _positions(self, points: Floats) -> dict[int, Floats]:
+        """For each axis that moves, the slopes [P, N, columns] of the positions, by complex steps."""
+        plan, variable = self.plan, self.plan.geometry
+        if variable is None or not variable.free.size:
+            return {}
+        if self._jacobian is not None:
+            return {axis: np.broadcast_to(a, (len(points), *a.shape[1:])) for axis, a in self._jacobian.items()}
+        free = variable.free
+        steps = 1e-20j * free.span * (free.source == np.arange(free.size)[:, None])
+        moved = plan.layout.place((variable.values(points)[:, None] + steps).reshape(-1, len(free.span)))
+        slopes = moved.imag.reshape(len(points), free.size, -1, 3) * (1e20 / plan.wavelength)
+        return {axis: slopes[..., axis].mT for axis in range(3) if slopes[..., axis].any()}
+
+    def _tangent(self, points: Floats) -> Tangent:
+        variables = self.plan.variables
+        on = variables["on"].values(points) if "on" in variables else np.ones((1, 1))
+        amplitude, phase = _weights(variables.get("amplitude"), on), _weights(variables.get("phase_deg"), 1 / 360)
+        columns = self.plan.geometry.columns if self.plan.geometry else slice(0)
+        return Tangent(self.plan.size, amplitude, phase, columns, self._positions(points))
+
+    def _differences(self, points: Floats, query: Query, accuracy: Accuracy) -> Floats:
+        """Slopes [conditions, P, D] by forward differences, all from one batch so that they share their samples."""
+        plan = self.plan
+        stepped = points[:, None] + _STEP * np.eye(plan.size + 1, plan.size, -1) * (plan.levels == 0)
+        found = measure(plan, plan.design(stepped.reshape(-1, plan.size)), [query], accuracy)[query]
+        found = found.reshape(len(found), len(points), -1)
+        return (found[..., 1:] - found[..., :1]) / _STEP
+
+    def __call__(self, points: Floats, accuracy: Accuracy) -> Linearised:
+        plan, design, tangent = self.plan, self.plan.design(points), self._tangent(points)
+        values: Values = {query: np.empty((len(plan.conditions), len(points))) for query in plan.queries}
+        rows: dict[Query, list[Rows]] = {group.term.query: [] for group in self.groups}
+        with np.errstate(all="ignore"):
+            plain = {
+                query: self._differences(points, query, accuracy) for query in rows if not METRICS[query.metric].rows
+            }
+            for k, survey in enumerate(surveys(plan, design, accuracy, self.keep, Query("hpbw_deg") in values)):
+                for query, found in values.items():
+                    metric = METRICS[query.metric]
+                    if k and not metric.of_pattern:
+                        found[k] = found[0]
+                        continue
+                    found[k] = metric.measure(survey, query)
+                    if query in plain:
+                        rows[query].append(
+                            Rows(found[k, :, None], plain[query][k, :, None], np.zeros((len(points), 1, 3)))
+                        )
+                    elif query in rows and metric.rows:
+                        rows[query].append(metric.rows(survey, tangent, query))
+            parts = [
+                (g, _oriented(group, part, 1e3 * k))
+                for g, group in enumerate(self.groups)
+                for k, part in enumerate(rows[group.term.query])
+            ]
+        heights = [(g.side * (g.term.filled(values[g.term.query]) - g.limit)).max(0) * g.factor for g in self.groups]
+        levels, slopes, keys = (np.concatenate(part, 1) for part in zip(*(part for _, part in parts), strict=True))
+        usable = np.isfinite(levels) & np.isfinite(slopes.sum(2))
+        slopes[~usable] = 0
+        return Linearised(
+            combine(*judge(plan, design, values, 1.0)),
+            np.stack(heights, 1),
+            np.where(usable, levels, np.nan),
+            slopes,
+            keys,
+            np.concatenate([np.full(part.values.shape[1], g) for g, part in parts]),
+        )
+
+
+def _groups(term: Term, unit: float) -> list[Group]:
+    factor = 1 / term.grain if term.weight is None else abs(term.weight) / unit
+    if not term.limited:
+        return [Group(term, math.copysign(1, term.weight or 1), 0.0, factor, False)]
+    # A little more than the margin of scores, so that a search that ends on its limit ends inside it.
+    low, high = term.limits(1.3)
+    inset = min(2e-5 * term.grain, (high - low) / 4) * (term.weight is None)
+    turn = math.copysign(1, term.weight or 1)  # a reward for excess has no floor to run into
+    sides = ((1.0, high - inset), (-1.0, low + inset))
+    return [Group(term, side * turn, limit, factor, turn > 0) for side, limit in sides if math.isfinite(limit)]
+
+
+def _typical_grain(term: Term) -> float:
+    return term.grain if term.limited else term.metric.grain or (0.1 if term.metric.length else 1.0)
+
+
+def _oriented(group: Group, rows: Rows, tag: float) -> Rows:
+    """Rows in the merit's unit. Against the grain of a metric that is the worst of its rows, only that one counts."""
+    values = group.side * group.factor * (rows.values - group.limit)
+    if group.side != group.term.metric.worse and values.shape[1] > 1:
+        values = np.where(values == np.fmin.reduce(values, 1, keepdims=True), values, np.nan)
+    return Rows(values, rows.slopes * (group.side * group.factor), rows.keys + tag)
+
+
+def _weights(variable: Variable | None, scale: Floats | float) -> Weights | None:
+    if variable is None or variable.levels or not variable.free.size:
+        return None
+    free = variable.free
+    if free.size == len(free.span):
+        return Weights(variable.columns, np.atleast_2d(scale * free.span), None)
+    last = np.zeros(free.size, int)
+    np.maximum.at(last, free.source[free.span != 0], np.flatnonzero(free.span))
+    alone = np.isin(np.arange(len(free.span)), last[last == variable.leaders])
+    return Weights(variable.columns, np.atleast_2d(scale * free.span / (1 + alone)), (variable.leaders, last))

@@ -1,0 +1,59 @@
+"""Costs and constraints."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from arrayspec.arrays import Floats
+from arrayspec.lazy import lazy
+from arrayspec.pattern.metrics import METRICS, Metric, Query
+
+_ROUNDING = 1e-9  # of a limit: what the last digits of a design may exceed it by
+
+
+@dataclass(frozen=True)
+class Term:
+    """Values come as [conditions, P], with NaN where the figure does not exist. The worst condition counts."""
+
+    query: Query
+    weight: float | None  # None for a constraint
+    low: float
+    high: float
+    given: dict[str, Any]  # as in the spec
+
+    @lazy
+    def metric(self) -> Metric:
+        return METRICS[self.query.metric]
+
+    @lazy
+    def limited(self) -> bool:
+        return math.isfinite(self.low) or math.isfinite(self.high)
+
+    @lazy
+    def grain(self) -> float:
+        return self.metric.grain_at(self.high if math.isfinite(self.high) else self.low)
+
+    def limits(self, caution: float) -> tuple[float, float]:
+        """The limits, drawn in by `caution` times the metric's margin. With none, they allow for rounding."""
+        if self.weight is not None:
+            return self.low, self.high
+        size = max(1.0, *(abs(limit) for limit in (self.low, self.high) if math.isfinite(limit)))
+        inset = caution * self.metric.margin - _ROUNDING * size
+        if (
+            self.high - self.low < 4 * self.metric.margin + 1e-6 * size
+        ):  # an equality holds as well as it can be measured
+            inset = -max(self.metric.margin, 1e-6 * size) * (0.5 if caution > 0 else 1 - caution)
+        return self.low + inset, self.high - inset
+
+    def filled(self, values: Floats) -> Floats:
+        return np.where(np.isfinite(values), values, self.metric.absent)
+
+    def each(self, values: Floats, caution: float = 0.0) -> Floats:
+        """For each condition: what a cost adds, or by how many grains a constraint is missed."""
+        values = self.filled(values)
+        if self.limited:
+            low, high = self.limits(caution)
+            values = np.maximum(np.maximum(values - high, low - values), 0)
+        return values / self.grain if self.weight is None else values * self.weight

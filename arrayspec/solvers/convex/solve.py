@@ -1,0 +1,187 @@
+"""Convex design, and convex proof.
+
+A design comes from a restriction of the spec's problem, in which limits have their margins and a first-null width is
+enforced by a change of sign. A bound comes from a relaxation: only what every design that meets the spec satisfies.
+"""
+
+import math
+
+import numpy as np
+
+from arrayspec.arrays import Floats
+from arrayspec.pattern.directions import along
+from arrayspec.pattern.element import TABLE
+from arrayspec.pattern.survey import DENSE, FINE, Survey
+from arrayspec.pattern.view import Zone
+from arrayspec.plan import evaluate
+from arrayspec.plan.plan import Condition, Plan
+from arrayspec.solvers import masks
+from arrayspec.solvers.convex.basis import Basis
+from arrayspec.solvers.convex.model import Model, Problem
+from arrayspec.solvers.masks import SIDELOBES, Mask, fields
+from arrayspec.solvers.search import Found, Search
+
+_MOST_UNKNOWNS = 600
+_LADDER = (1.0, 1.15, 1.3, 1.5, 1.75, 2.1, 2.6)  # first-null widths to try, over the uniform array's
+_NUMERICAL_DB = 0.001  # taken off every bound
+
+
+def basis_for(plan: Plan) -> Basis | None:
+    """None unless amplitudes, and perhaps phases, are all that is free, and some term is a mask."""
+    amplitude = plan.variables.get("amplitude")
+    if (
+        not amplitude
+        or not amplitude.free.size
+        or plan.variables.keys() - {"amplitude", "phase_deg"}
+        or plan.levels.any()
+    ):
+        return None
+    basis = Basis(plan)
+    return basis if basis.size <= _MOST_UNKNOWNS and _masks(plan, 10, 0) else None
+
+
+def _masks(plan: Plan, width_deg: float, caution: float) -> list[Mask]:
+    found = masks.ceilings(plan, width_deg, caution)
+    for term in plan.terms:
+        wants_more = math.isfinite(term.low) and (term.weight or 1) > 0 if term.limited else (term.weight or 0) < 0
+        if term.query.metric == "directivity_dbi" and wants_more and len(plan.conditions) <= 12:
+            limit = -term.limits(caution)[0] if term.limited else -math.inf
+            found += [Mask(term, c, c.setting.view, Zone(), limit) for c in plan.conditions]
+    return found
+
+
+def _aligned(model: Model, condition: Condition, directions: Floats) -> Floats:
+    """Rows for the part of the field that is in phase with the uniform array's beam."""
+    beam = fields(condition, model.basis.design, condition.setting.view.beam[None]).sum()
+    return (model.rows(condition, directions) * np.exp(-1j * np.angle(beam))).real
+
+
+def _reference(model: Model, condition: Condition) -> Floats:
+    return _aligned(model, condition, condition.setting.view.beam[None])[0]
+
+
+def _restriction(model: Model, width_deg: float) -> Problem:
+    plan = model.search.plan
+    ceilings = [model.ceiling(mask, _reference(model, mask.condition)) for mask in _masks(plan, width_deg, 2)]
+    problem = Problem(ceilings, _reference(model, plan.conditions[0]))
+    problem.dynamic_range = (
+        10 ** (min(plan.limit("dynamic_range_db")[1] - 1e-4, 600) / 20)
+        if math.isfinite(plan.limit("dynamic_range_db")[1])
+        else math.inf
+    )
+    if _has_width(plan):
+        problem.negative += [_aligned(model, condition, at[None])[0] for condition, at in masks.flanks(plan, width_deg)]
+    pointing = plan.limit("pointing_error_deg")[1]
+    for condition in plan.conditions if model.basis.phase and pointing < 10 else ():
+        planes = condition.setting.view.planes
+        for plane in planes:
+            for turn in np.array([-0.95, 0.95]) * pointing / 360 / math.sqrt(len(planes)):
+                inner, outer = _aligned(model, condition, along(plane, turn + np.array([0, math.copysign(1e-5, turn)])))
+                problem.negative.append((outer - inner) * 1e3)
+    return problem
+
+
+def _has_width(plan: Plan) -> bool:
+    return any(term.query.metric in (*SIDELOBES, "fnbw_deg") and masks.lowers(term) for term in plan.terms)
+
+
+def _relaxation(model: Model) -> Problem:
+    plan, basis = model.search.plan, model.basis
+    width = plan.limit("fnbw_deg")[1]
+
+    def at_beam(condition: Condition) -> Floats:
+        return fields(condition, basis.design, condition.setting.view.beam[None])
+
+    def reference(condition: Condition) -> Floats:
+        """No less than the beam's field if amplitudes alone are free; with phases, that field itself."""
+        return basis.rows(at_beam(condition) if basis.phase else np.abs(at_beam(condition)))[0]
+
+    beam, ceilings = reference(plan.conditions[0]), []
+    for mask in _masks(plan, min(width, 180), 0):
+        condition, name = mask.condition, mask.term.query.metric
+        own, element = reference(condition), condition.setting.element
+        proportional = np.allclose(
+            own * (beam @ beam.conj()), beam * (own @ beam.conj()), 0, 1e-10 * abs(beam @ beam.conj())
+        )
+        if name == "hpbw_deg" or ((mask.is_cost or basis.phase) and not proportional):
+            continue
+        # Sidelobes and directivity are relative to the peak, which is at most the sum of the amplitudes.
+        if name != "level_db" and (
+            basis.phase or element.model == TABLE or not np.allclose(abs(at_beam(condition)), 1, 0, 1e-10)
+        ):
+            continue
+        if name in SIDELOBES:
+            view = condition.setting.view
+            if not view.is_cut or width >= 180:
+                continue
+            flat = Survey(condition.arrays(basis.design), condition.setting, FINE).flat
+            in_phase = np.allclose(at_beam(condition), at_beam(condition)[0, 0], 0, 1e-10)
+            clear = abs(mask.view.theta_deg) + width / 2 < 90 and (mask.view != view or view.theta_deg == 0)
+            if not (view.region == "elevation" and flat and in_phase and clear and not element.model):
+                mask = mask._replace(view=view, zone=Zone(outside_deg=width))  # the main lobe may be lopsided
+        ceilings.append(
+            model.ceiling(mask, beam.real * abs(own @ beam.conj() / (beam @ beam.conj())) if proportional else own.real)
+        )
+    return Problem(ceilings, beam.real)
+
+
+def _prove(model: Model) -> None:
+    search, problem = model.search, _relaxation(model)
+    costs = [term for term in search.plan.costs if term.weight]
+    bounded = len(costs) == 1 and any(ceiling.mask.is_cost for ceiling in problem.ceilings)
+    if not bounded:
+        problem.ceilings = [ceiling for ceiling in problem.ceilings if not ceiling.mask.is_cost]
+    outcome = model.solve(problem) if problem.ceilings and (bounded or not search.feasible) else None
+    if outcome is None or outcome.lower is None or outcome.lower < 2e-6:
+        return
+    level_db = 20 * math.log10(outcome.lower) - _NUMERICAL_DB
+    if outcome.elastic and level_db > 0:
+        limits = {(c.mask.term.query.metric, c.mask.limit_db) for c in problem.ceilings if not c.mask.is_cost}
+        reachable = ", ".join(
+            f"{name} {-(limit + level_db) if name == 'directivity_dbi' else limit + level_db:.2f}".replace(
+                "sll_ratio", "sll_db"
+            )
+            for name, limit in sorted(limits)
+        )
+        search.notes.append(
+            f"The limits are proved impossible: one is always missed by {level_db:.2f} dB or more. At best: {reachable}."
+        )
+        search.settled, search.bound = "impossible", None
+    elif not outcome.elastic:
+        value = {"sll_ratio": 10 ** (level_db / 20), "directivity_dbi": -level_db}.get(costs[0].query.metric, level_db)
+        # A cost with two limits is not monotonic, and keeps the bound of zero that every excess has.
+        if not (math.isfinite(costs[0].low) and math.isfinite(costs[0].high)):
+            search.bound = float(costs[0].each(np.array(value)))
+
+
+def solve(search: Search, basis: Basis) -> list[Floats]:
+    """Design and prove. Returns the designs, best first, for refinement."""
+    plan, model = search.plan, Model(search, basis)
+    found: dict[float, Found] = {}
+
+    def design(width_deg: float) -> None:
+        outcome = None if found and search.done else model.solve(_restriction(model, width_deg))
+        if outcome:
+            point = basis.point(outcome.z)
+            found[width_deg] = Found(float(evaluate.score(plan, point[None], DENSE)[0]), point)
+            search.archive.offer(point[None], np.array([found[width_deg].score]), dense=True)
+
+    widest = min([180.0, *(t.limits(1.3)[1] for t in plan.constraints if t.query.metric == "fnbw_deg")])
+    # With nothing but levels to lower, the widest main lobe that is allowed is the best.
+    rivals = any(
+        t.query.metric in ("hpbw_deg", "directivity_dbi") or t.query.metric == "fnbw_deg" and t.weight
+        for t in plan.terms
+    )
+    if not _has_width(plan) or (widest < 180 and not rivals):
+        design(widest)
+    else:
+        widths = sorted({min(widest, masks.uniform_width(plan) * factor) for factor in _LADDER})
+        for width in widths:
+            design(width)
+        for step in (1.07, 1.035, 1.017, 1.008) if found else ():
+            best = min(found, key=lambda width: found[width].score)
+            for width in {best / step, min(best * step, widest)} - found.keys():
+                design(width)
+    _prove(model)
+    search.check_proof()
+    return [each.point for each in sorted(found.values(), key=lambda each: each.score)[:4]]

@@ -1,0 +1,50 @@
+"""Types of values in a spec, and the form in which a fault is reported."""
+
+from typing import Annotated, Any, TypeVar
+
+from pydantic import AfterValidator, Discriminator, Field, Tag
+
+Key = tuple[str | int, ...]
+T = TypeVar("T")
+U = TypeVar("U")
+
+
+class Problem(ValueError):
+    """What is wrong with one key. Inside a section's validator, the key is relative to that section."""
+
+    def __init__(self, key: Key | str, message: str) -> None:
+        super().__init__(message)
+        self.key: Key = tuple(key.split(".")) if isinstance(key, str) else key
+
+    def under(self, *parent: str | int) -> "Problem":
+        return Problem((*parent, *self.key), str(self))
+
+
+def _rising(pair: list[float]) -> list[float]:
+    if pair[0] > pair[1]:
+        raise ValueError(f"[{pair[0]:g}, {pair[1]:g}] is reversed; the lower value comes first")
+    return pair
+
+
+def _is_list(value: Any) -> str:
+    return "#many" if isinstance(value, list) else "#one"
+
+
+def _holds_lists(value: Any) -> str:
+    return "#many" if isinstance(value, list) and any(isinstance(item, list) for item in value) else "#one"
+
+
+Number = Annotated[float, Field(ge=-1e9, le=1e9)]
+Positive = Annotated[float, Field(gt=0, le=1e9)]
+NonNegative = Annotated[float, Field(ge=0, le=1e9)]
+Hertz = Annotated[float, Field(ge=1, le=1e16)]
+Theta = Annotated[float, Field(ge=-180, le=180)]
+Angle = Annotated[float, Field(ge=-720, le=720)]
+Bits = Annotated[int, Field(ge=1, le=16)]
+Several = Annotated[list[T], Field(min_length=1)]
+Pair = Annotated[list[T], Field(min_length=2, max_length=2)]
+Range = Annotated[Pair[Number], AfterValidator(_rising)]
+
+# With a discriminator, a fault is reported once, for the form that was meant. Messages leave the # tags out.
+OneOr = Annotated[Annotated[T, Tag("#one")] | Annotated[U, Tag("#many")], Discriminator(_is_list)]
+Ranges = Annotated[Annotated[Range, Tag("#one")] | Annotated[Several[Range], Tag("#many")], Discriminator(_holds_lists)]

@@ -1,0 +1,259 @@
+"""`[geometry]`: one class for each kind, which knows its keys and how they place the elements."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Annotated, Any, ClassVar, Literal, NamedTuple, TypeVar
+
+import numpy as np
+from pydantic import Field
+
+from arrayspec import limits
+from arrayspec.arrays import Bools, Floats
+from arrayspec.geometry import layouts
+from arrayspec.section import Folded, Registry, Section
+from arrayspec.spec.fields import Angle, NonNegative, Number, OneOr, Pair, Positive, Problem, Several
+
+Count = Annotated[int, Field(ge=1, le=limits.ELEMENTS)]
+
+
+class Layout(NamedTuple):
+    """The values of one key, and the function that turns P rows of them into positions [P, N, 3] in the spec's unit."""
+
+    key: str
+    size: int
+    given: Floats | None
+    place: Callable[[Floats], Floats]
+    dimensions: int = 1  # values that belong to one element, where they are coordinates
+
+
+class Geometry(Section):
+    kind: Annotated[str, Folded]
+    """The kind of layout."""
+    unit: Annotated[Literal["wavelength", "m", "cm", "mm"], Folded] = "wavelength"
+    """The unit of every length in the spec and in the metrics."""
+
+    frees: ClassVar[tuple[str, ...]] = ()  # the keys that may be variable
+    region: ClassVar[str] = "hemisphere"  # the default for a flat layout
+
+    def layout(self, free: str | None) -> Layout:
+        """The layout when the key `free` is variable. Raises a Problem if the keys do not fit together."""
+        raise NotImplementedError
+
+    def _need(self, key: str, why: str = "") -> Any:
+        if getattr(self, key) is None:
+            raise Problem(key, f"is missing; {why or f'a {self.kind} layout needs it'}")
+        return getattr(self, key)
+
+    def _refuse(self, key: str, other: str) -> None:
+        if getattr(self, key) is not None:
+            raise Problem(key, f"cannot be given together with {other}")
+
+    def _values(self, key: str, size: int, free: str | None, each: str) -> Floats | None:
+        given = getattr(self, key) if key == free else self._need(key, f"give it, or free it with [variables.{key}]")
+        if isinstance(given, list) and len(given) != size:
+            raise Problem(key, f"has {len(given)} values, but needs {size}: one for each {each}")
+        return None if given is None else np.broadcast_to(np.array(given, float), size)
+
+
+GEOMETRIES: Registry[type[Geometry]] = Registry("kind")
+Kind = TypeVar("Kind", bound=type[Geometry])
+
+
+def geometry(kind: Kind) -> Kind:
+    """Register a class under its own name. Its docstring describes it to users."""
+    GEOMETRIES.add(kind.__name__.lower(), kind)
+    return kind
+
+
+def _within_limit(key: str, count: int) -> int:
+    if count > limits.ELEMENTS:
+        raise Problem(key, f"makes {count:,} elements; the limit is {limits.ELEMENTS:,}")
+    return count
+
+
+def _listed(elements: int | None, positions: list[Any] | None, dimensions: int) -> Layout:
+    if positions is None and elements is None:
+        raise Problem("elements", "is missing; free positions need their number")
+    if positions is not None and elements not in (None, len(positions)):
+        raise Problem("positions", f"has {len(positions)} entries, but elements is {elements}")
+    count = _within_limit("positions", elements or len(positions or []))
+    given = None if positions is None else np.array(positions, float).ravel()
+    return Layout("positions", count * dimensions, given, partial(layouts.listed, dimensions=dimensions), dimensions)
+
+
+def _on_ellipse(owner: "Circular | Elliptical", free: str | None, a: float, b: float) -> Layout:
+    count = owner.elements
+    even = owner.angles_deg is None and free is None
+    given = 360 * np.arange(1, count + 1) / count if even else owner._values("angles_deg", count, free, "element")
+    return Layout("angles_deg", count, given, partial(layouts.ellipse, a=a, b=b))
+
+
+@geometry
+class Linear(Geometry):
+    """A line along x, centred when given by spacing."""
+
+    elements: Count | None = None
+    """Number of elements."""
+    spacing: OneOr[Positive, list[Positive]] | None = None
+    """One gap for all, or the N-1 gaps."""
+    positions: Several[Number] | None = None
+    """The x of each element, in place of `spacing`."""
+
+    frees = ("spacing", "positions")
+    region = "elevation"
+
+    def layout(self, free: str | None) -> Layout:
+        if free == "positions" or self.positions is not None:
+            if free == "spacing":
+                self._refuse("positions", "[variables.spacing]")
+            if self.positions is not None:
+                self._refuse("spacing", "positions")
+            return _listed(self.elements, self.positions, 1)
+        gaps = self._need("elements", "a linear layout needs elements and spacing, or positions") - 1
+        return Layout(
+            "spacing", gaps, self._values("spacing", gaps, free, "gap") if gaps else np.empty(0), layouts.line
+        )
+
+
+@geometry
+class Rectangular(Geometry):
+    """A centred grid in the x-y plane; x runs fastest."""
+
+    rows: Count
+    """Number of rows, which follow each other along y."""
+    columns: Count
+    """Number of elements in a row."""
+    spacing: OneOr[Positive, Pair[Positive]] | None = None
+    """One distance between neighbours, or `[dx, dy]`. One number on a triangular lattice makes it equilateral."""
+    lattice: Annotated[Literal["square", "triangular"], Folded] = "square"
+    """On a triangular lattice, every second row is shifted by half a step."""
+    radius: Positive | None = None
+    """Keep only the elements within this distance of the centre."""
+
+    frees = ("spacing",)
+
+    def within(self, positions: Floats) -> Bools:
+        return np.linalg.norm(positions, axis=1) <= (self.radius or np.inf) * (1 + 1e-9)
+
+    def layout(self, free: str | None) -> Layout:
+        _within_limit("rows", self.rows * self.columns)
+        size = 1 if isinstance(self.spacing, float) else 2
+        given = self._values("spacing", size, free, "axis")
+        staggered = self.lattice == "triangular"
+        shape = np.array([1.0, np.sqrt(0.75) if staggered and size == 1 else 1.0])
+
+        def place(steps: Floats, kept: Any = slice(None)) -> Floats:
+            return layouts.grid(steps * shape, self.rows, self.columns, staggered)[:, kept]
+
+        if self.radius is None:
+            return Layout("spacing", size, given, place)
+        if free or given is None:
+            raise Problem("radius", "cannot clip a grid whose spacing is variable: the elements would change")
+        kept = self.within(place(given[None])[0])
+        if not kept.any():
+            raise Problem("radius", "is so small that no element is left")
+        return Layout("spacing", size, given, partial(place, kept=kept))
+
+
+@geometry
+class Circular(Geometry):
+    """A ring in the x-y plane, given by its arcs or by its radius."""
+
+    elements: Count
+    """Number of elements."""
+    spacing: OneOr[Positive, Several[NonNegative]] | None = None
+    """One arc for all, or the N arcs. Element n is at the end of arc n, so the last is on +x."""
+    radius: Positive | None = None
+    """The radius, in place of `spacing`."""
+    angles_deg: Several[Angle] | None = None
+    """With `radius`, each element's angle from +x. By default element n is at 360 n / N."""
+
+    frees = ("spacing", "angles_deg")
+    region = "azimuth"
+
+    def layout(self, free: str | None) -> Layout:
+        if free == "spacing" or (self.radius is None and self.angles_deg is None and free is None):
+            self._refuse("radius", "[variables.spacing]: the arcs decide the radius")
+            self._refuse("angles_deg", "[variables.spacing]: the arcs decide the angles")
+            if free is None:
+                self._need("spacing", "give spacing or radius, or free the arcs with [variables.spacing]")
+            arcs = self._values("spacing", self.elements, free, "arc")
+            if arcs is not None and not arcs.any():
+                raise Problem("spacing", "is all zero; the ring needs a circumference")
+            return Layout("spacing", self.elements, arcs, layouts.ring)
+        radius = self._need("radius", "angles need a radius in place of spacing")
+        self._refuse("spacing", "radius")
+        return _on_ellipse(self, free, radius, radius)
+
+
+@geometry
+class Elliptical(Geometry):
+    """An ellipse in the x-y plane."""
+
+    elements: Count
+    """Number of elements."""
+    semi_axes: Pair[Positive]
+    """`[a, b]`, along x and y."""
+    angles_deg: Several[Angle] | None = None
+    """The t of each element, which is at (a cos t, b sin t). By default 360 n / N."""
+
+    frees = ("angles_deg",)
+    region = "azimuth"
+
+    def layout(self, free: str | None) -> Layout:
+        return _on_ellipse(self, free, *self.semi_axes)
+
+
+@geometry
+class Rings(Geometry):
+    """Concentric circles, each starting on +x."""
+
+    radii: Several[Positive] | None = None
+    """The radius of each ring; on a hexagon, to a vertex."""
+    counts: Several[Count]
+    """The number of elements on each ring."""
+    center: bool = False
+    """Add an element at the centre. It comes first."""
+
+    frees = ("radii",)
+
+    def outline(self, count: int) -> Floats:
+        return layouts.circle_outline(count)
+
+    def layout(self, free: str | None) -> Layout:
+        _within_limit("counts", sum(self.counts) + self.center)
+        given = self._values("radii", len(self.counts), free, "entry of counts")
+        place = partial(layouts.concentric, outlines=[self.outline(n) for n in self.counts], center=self.center)
+        return Layout("radii", len(self.counts), given, place)
+
+
+@geometry
+class Hexagonal(Rings):
+    """Concentric hexagons: six vertices anticlockwise from +x, then the first point of each side, then the second."""
+
+    def outline(self, count: int) -> Floats:
+        if count % 6:
+            raise Problem("counts", f"holds {count}, but each count of a hexagon is a multiple of 6")
+        return layouts.hexagon_outline(count)
+
+
+@geometry
+class Custom(Geometry):
+    """Elements anywhere, as listed."""
+
+    positions: Several[Annotated[list[Number], Field(min_length=2, max_length=3)]] | None = None
+    """`[x, y]` or `[x, y, z]` of each element."""
+    file: str | None = None
+    """A table of x, y and optionally z, relative to the spec."""
+    elements: Count | None = None
+    """The number of elements, where their positions in the x-y plane are variable."""
+
+    frees = ("positions",)
+
+    def layout(self, free: str | None) -> Layout:
+        if free is None:
+            self._need("positions", "a custom layout needs positions or file")
+        lengths = [len(position) for position in self.positions or []]
+        if len(set(lengths)) > 1:
+            raise Problem(("positions", lengths.index(5 - lengths[0])), "mixes [x, y] with [x, y, z]; use one form")
+        return _listed(self.elements, self.positions, max(lengths, default=2))

@@ -1,0 +1,70 @@
+"""Limits that plainly cannot hold, found before any search. A fixed design is measured instead."""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterator
+
+import numpy as np
+
+from arrayspec.pattern.metrics import METRICS, Query
+from arrayspec.spec import meaning
+from arrayspec.spec.checks import extent
+from arrayspec.spec.fields import Problem
+from arrayspec.spec.freedom import even_positions, freedom
+from arrayspec.spec.model import Spec, layout_of
+
+_SLACK = 1 + 1e-9
+
+
+def _least_active(spec: Spec, asked: float) -> int:
+    """How many elements radiate in any design that has `asked` active ones at least."""
+    if spec.variables.on is not None:
+        return max(1, math.ceil(asked))
+    lowest = freedom(spec, "amplitude").low if spec.variables.amplitude else meaning.fixed_amplitude(spec)
+    return max(1, math.ceil(asked), int(np.count_nonzero(lowest)))
+
+
+def _ranges(spec: Spec, asked: dict[str, float]) -> Iterator[tuple[str, float, float, str]]:
+    """A metric, the least and most that it can be, and why."""
+    count, layout = len(even_positions(spec)), layout_of(spec)
+    active, apart = min(count, _least_active(spec, asked["active_elements"])), asked["min_separation"]
+    yield "active_elements", _least_active(spec, 0), count, f"{count} elements, with these variables,"
+    for name, metric in METRICS.items():
+        if metric.length or name in ("fnbw_deg", "hpbw_deg", "pointing_error_deg", "dynamic_range_db", "sll_ratio"):
+            yield name, 0, math.inf, "no figure of this kind is negative, so it"
+    crowd = f"{active} elements at least {apart:g} apart"
+    if spec.geometry.kind == "linear":
+        yield "aperture", (active - 1) * apart, math.inf, crowd
+        yield "min_separation", 0, extent(spec) / (active - 1) if active > 1 else math.inf, f"{active} elements here"
+    elif active > 1:  # discs or balls of half that distance must fit in one a little larger than the aperture
+        yield "aperture", apart * max(1, active ** (1 / max(2, layout.dimensions)) - 1), math.inf, crowd
+    if spec.geometry.kind == "circular" and active > 1:
+        yield "circumference", math.pi * apart / math.sin(math.pi / active), math.inf, crowd
+    if layout.key == "spacing" and spec.variables.spacing and spec.geometry.kind != "rectangular":
+        free = freedom(spec, "spacing")
+        least = free.start.sum() if spec.geometry.kind == "circular" or active == count else 0.0
+        name = "circumference" if spec.geometry.kind == "circular" else "aperture"
+        yield name, least, (free.start + free.span).sum(), f"{layout.size} spacings within their bounds"
+
+
+def limits(spec: Spec) -> Iterator[Problem]:
+    if not spec.variables.given:
+        return
+    view = meaning.views(spec)[0]
+    lowest: dict[Query, float] = defaultdict(lambda: -math.inf)
+    for term in spec.constraint:
+        query = meaning.query(term, view)
+        lowest[query] = max(lowest[query], -math.inf if term.min is None else term.min)
+    asked = {name: max(0.0, lowest[Query(name)]) for name in ("active_elements", "min_separation")}
+    ranges = list(_ranges(spec, asked))
+    for k, term in enumerate(spec.constraint):
+        other = lowest[meaning.query(term, view)]
+        if term.max is not None and term.max < other:
+            yield Problem(("constraint", k, "max"), f"{term.max:g} cannot hold: another constraint has min = {other:g}")
+        for name, least, most, why in ranges:
+            if name == term.metric and term.max is not None and term.max * _SLACK < least:
+                yield Problem(("constraint", k, "max"), f"{term.max:g} cannot hold: {why} cannot give under {least:g}")
+                break
+            if name == term.metric and term.min is not None and term.min > most * _SLACK:
+                yield Problem(("constraint", k, "min"), f"{term.min:g} cannot hold: {why} cannot give over {most:g}")
+                break

@@ -1,0 +1,106 @@
+"""From a source to a complete, checked spec, or to one error that lists every problem."""
+
+import functools
+import os
+from collections.abc import Callable, Iterator, Mapping
+from pathlib import Path
+from typing import Annotated, Any
+
+from pydantic import ConfigDict, TypeAdapter, ValidationError
+
+from arrayspec.errors import ArrayspecError
+from arrayspec.formats.gains import Gains
+from arrayspec.spec import checks, complete, impossible, messages
+from arrayspec.spec.fields import Problem
+from arrayspec.spec.model import FORMAT, Spec, as_data
+from arrayspec.spec.source import Source, from_data, from_file
+
+Step = Callable[[Spec, Path], Spec] | Callable[[Spec], Iterator[Problem]]
+
+# Each step, what it needs, and what it vouches for. A step whose needs have faults is skipped, so that one fault
+# gives one message. Steps from `complete` return a fuller spec; the others yield problems.
+_STEPS: tuple[tuple[Step, str, str], ...] = (
+    (checks.units, "frequency_hz geometry", "units"),
+    (complete.read_geometry, "frequency_hz geometry", "positions"),
+    (complete.read_element, "element", "gains"),
+    (complete.fill_bounds, "variables", "bounds"),
+    (checks.layout, "positions bounds", "layout"),
+    (checks.variables, "layout units", "freedom"),
+    (checks.population, "freedom optimizer", ""),
+    (checks.excitation, "freedom excitation", "weights"),
+    (checks.operating, "frequency_hz operating", "conditions"),
+    (complete.fill_view, "freedom beam pattern", "region"),
+    (checks.beams, "region conditions", "views"),
+    (checks.electrical_size, "views", ""),
+    (checks.terms, "views cost constraint", "terms"),
+    (checks.element, "terms gains", ""),
+    (checks.purpose, "variables cost constraint", ""),
+    (impossible.limits, "terms weights", ""),
+)
+
+
+def refuse_newer(data: Mapping[str, Any], label: str) -> None:
+    version = data.get("format")
+    if isinstance(version, int) and FORMAT < version < 10**9:
+        raise ArrayspecError(
+            f"{label}: has format {version}, but this arrayspec reads up to {FORMAT}; upgrade arrayspec"
+        )
+
+
+@functools.cache
+def _adapter(table: str) -> TypeAdapter[Any]:
+    field = Spec.model_fields[table]
+    kind: Any = Annotated[field.annotation, *field.metadata] if field.metadata else field.annotation
+    is_model = any(model is field.annotation for model in messages.sections_in(field.annotation))
+    return TypeAdapter(kind, config=None if is_model else ConfigDict(strict=True, allow_inf_nan=False))
+
+
+def validate(source: Source, gains: list[Gains] | None = None) -> Spec:
+    """`gains` stand in for the content of `element.file`."""
+    refuse_newer(source.data, source.label)
+    problems = [messages.unknown_key((key,), source.data) for key in source.data if key not in Spec.model_fields]
+    # A table that is absent may be the one whose name is misspelt.
+    sound = {key for key in Spec.model_fields if not any(f"mean '{key}'" in str(problem) for problem in problems)}
+    tables = {}
+    for key in Spec.model_fields.keys() & source.data.keys():
+        try:
+            tables[key] = _adapter(key).validate_python(source.data[key])
+        except ValidationError as error:
+            problems += messages.problems(error, key, source.data)
+            sound.discard(key)
+    if "geometry" not in source.data and "geometry" in sound:
+        problems.append(Problem("geometry", "is missing; every spec needs a [geometry] table"))
+        sound.discard("geometry")
+    spec = Spec.model_construct(**tables)
+    spec._gains, spec._inputs = gains or [], [source.path] if source.path else []
+    for step, needs, vouches in _STEPS:
+        if sound >= set(needs.split()):
+            spec, found = _take(step, spec, source.path.parent if source.path else Path())
+            problems += found
+            sound |= set() if found else {vouches}
+    if problems:
+        raise ArrayspecError("\n".join(dict.fromkeys(text for _, text in sorted(map(source.describe, problems)))))
+    return spec
+
+
+def _take(step: Any, spec: Spec, folder: Path) -> tuple[Spec, list[Problem]]:
+    try:
+        return (step(spec, folder), []) if step.__module__ == complete.__name__ else (spec, list(step(spec)))
+    except Problem as problem:
+        return spec, [problem]
+
+
+def revalidate(spec: Spec, changes: Mapping[str, Any] | None = None) -> Spec:
+    """A spec that was built or changed in Python, checked as one from a file is."""
+    checked = validate(from_data(as_data(spec), spec.name).setting(changes or {}), spec._gains)
+    checked._inputs = [*spec._inputs, *checked._inputs]
+    return checked
+
+
+def load_spec(source: str | os.PathLike[str] | Mapping[str, Any], overrides: Mapping[str, Any] | None = None) -> Spec:
+    """Read a TOML file, or take its content as a mapping. `overrides` maps keys such as "optimizer.seed" to values.
+
+    Raises ArrayspecError with one line for each problem.
+    """
+    found = from_data(source) if isinstance(source, Mapping) else from_file(Path(source))
+    return validate(found.setting(overrides or {}))

@@ -1,0 +1,88 @@
+"""pydantic's errors in the words of a spec."""
+
+import re
+import typing
+from collections.abc import Iterator
+from typing import Any
+
+from pydantic import ValidationError
+
+from arrayspec.errors import choices
+from arrayspec.section import Section
+from arrayspec.spec.fields import Key, Problem
+from arrayspec.spec.model import CHOSEN, Spec
+
+_MOST = 50  # of one table's errors; a long list of bad values would otherwise bury the rest
+_WANTED = {
+    "int_type": "a whole number",
+    "float_type": "a number",
+    "finite_number": "a finite number",
+    "string_type": "text in quotes",
+    "bool_type": "true or false",
+    "list_type": "a list in [ ]",
+    "model_type": "a table",
+    "greater_than": "above {gt:,}",
+    "greater_than_equal": "at least {ge:,}",
+    "less_than": "below {lt:,}",
+    "less_than_equal": "at most {le:,}",
+    "too_short": "a list of at least {min_length} value(s)",
+    "too_long": "a list of at most {max_length} values",
+}
+
+
+def sections_in(annotation: Any) -> Iterator[type[Section]]:
+    if isinstance(annotation, type) and issubclass(annotation, Section):
+        yield annotation
+    for argument in typing.get_args(annotation):
+        yield from sections_in(argument)
+
+
+def _model_at(key: Key, data: dict[str, Any]) -> type[Section]:
+    model: type[Section] = Spec
+    for part in key:
+        if part in CHOSEN and model is Spec:
+            name, default, registry = CHOSEN[str(part)]
+            model = registry.find(data[str(part)].get(name, default))
+        elif isinstance(part, str):
+            model = next(sections_in(model.model_fields[part].annotation))
+    return model
+
+
+def unknown_key(key: Key, data: dict[str, Any]) -> Problem:
+    name, allowed = str(key[-1]), _model_at(key[:-1], data).model_fields
+    misplaced = len(key) > 1 and name in Spec.model_fields and not any(sections_in(Spec.model_fields[name].annotation))
+    return Problem(
+        key, f"unknown key; {'it belongs at the top, before any table. ' * misplaced}{choices(name, allowed)}"
+    )
+
+
+def _shown(value: Any) -> str:
+    if isinstance(value, int) and abs(value) > 10**30:
+        return "a huge number"
+    if isinstance(value, dict | list):
+        return "a table" if isinstance(value, dict) else f"a list of {len(value)}"
+    return str(value).lower() if isinstance(value, bool) else repr(value[:60]) if isinstance(value, str) else str(value)
+
+
+def problems(error: ValidationError, table: str, data: dict[str, Any]) -> Iterator[Problem]:
+    for item in error.errors(include_url=False)[:_MOST]:
+        kind, context, value = item["type"], item.get("ctx", {}), item["input"]
+        key = (table, *(part for part in item["loc"] if part not in ("#one", "#many") or kind == "extra_forbidden"))
+        if kind == "extra_forbidden":
+            yield unknown_key(key, data)
+        elif kind == "missing":
+            about = _model_at(key[:-1], data).model_fields[str(key[-1])].description
+            yield Problem(key, f"is missing. {about}")
+        elif kind == "literal_error":
+            allowed = re.findall(r"'(\w+)'", context["expected"])
+            yield Problem(
+                key, f"{_shown(value)} is unknown; {choices(value if isinstance(value, str) else '', allowed)}"
+            )
+        elif kind == "value_error":
+            cause = context["error"]
+            yield cause.under(*key) if isinstance(cause, Problem) else Problem(key, str(cause))
+        elif kind in _WANTED:
+            limit = {name: int(v) if isinstance(v, float) and v.is_integer() else v for name, v in context.items()}
+            yield Problem(key, f"must be {_WANTED[kind].format(**limit)}, not {_shown(value)}")
+        else:
+            yield Problem(key, item["msg"])

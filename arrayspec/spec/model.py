@@ -1,0 +1,81 @@
+"""The whole spec."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+from pydantic import BeforeValidator, Field, PrivateAttr, SerializeAsAny
+
+from arrayspec import units
+from arrayspec.formats.gains import Gains
+from arrayspec.optimizers.base import METHODS, Method
+from arrayspec.section import Registry, Section
+from arrayspec.spec import sections
+from arrayspec.spec.fields import Hertz, Problem
+from arrayspec.spec.geometry import GEOMETRIES, Geometry, Layout
+
+FORMAT = 1
+
+# Tables whose keys depend on one of their values: that key, its default, and the models to choose from.
+CHOSEN: dict[str, tuple[str, str | None, Registry[Any]]] = {
+    "geometry": ("kind", None, GEOMETRIES),
+    "optimizer": ("name", "auto", METHODS),
+}
+
+
+def _chosen(table: str) -> BeforeValidator:
+    key, default, registry = CHOSEN[table]
+
+    def validate(value: Any) -> Any:
+        if not isinstance(value, dict):
+            return value
+        if value.get(key, default) is None:
+            raise Problem(key, f"is missing. Allowed: {', '.join(registry)}")
+        try:
+            model = registry.find(value.get(key, default))
+        except ValueError as error:
+            raise Problem(key, str(error)) from None
+        return model.model_validate(value)
+
+    return BeforeValidator(validate)
+
+
+class Spec(Section):
+    """An antenna array, what may vary in it, and what is wanted of it."""
+
+    format: Annotated[int, Field(ge=1, le=FORMAT)] = FORMAT
+    """The version of this format."""
+    name: Annotated[str, Field(min_length=1, max_length=200)] = "array"
+    """Names the results. By default the file's stem."""
+    description: Annotated[str, Field(max_length=10_000)] = ""
+    """Free text."""
+    frequency_hz: Hertz | None = None
+    """The design frequency. Needed once a unit other than wavelengths is used."""
+    geometry: Annotated[SerializeAsAny[Geometry], _chosen("geometry")]
+    """Where the elements are."""
+    excitation: sections.Excitation = Field(default_factory=sections.Excitation)
+    element: sections.Element = Field(default_factory=sections.Element)
+    beam: sections.Beam = Field(default_factory=sections.Beam)
+    pattern: sections.Pattern = Field(default_factory=sections.Pattern)
+    operating: sections.Operating = Field(default_factory=sections.Operating)
+    variables: sections.Variables = Field(default_factory=sections.Variables)
+    cost: list[sections.Cost] = sections.Terms
+    constraint: list[sections.Constraint] = sections.Terms
+    optimizer: Annotated[SerializeAsAny[Method], _chosen("optimizer")] = Field(default_factory=Method)
+    """The method of search, and its options."""
+    budget: sections.Budget = Field(default_factory=sections.Budget)
+
+    _gains: list[Gains] = PrivateAttr(default=[])  # the content of element.file
+    _inputs: list[Path] = PrivateAttr(default=[])  # the files that were read
+
+
+def as_data(spec: Spec) -> dict[str, Any]:
+    """The spec as TOML or JSON would hold it."""
+    return spec.model_dump(exclude_none=True)
+
+
+def layout_of(spec: Spec) -> Layout:
+    return spec.geometry.layout(next(iter(spec.variables.of_geometry), None))
+
+
+def wavelength_of(spec: Spec) -> float:
+    return units.wavelength(spec.geometry.unit, spec.frequency_hz)
