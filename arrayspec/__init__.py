@@ -1,0 +1,48 @@
+"""Design antenna arrays from a TOML file. The names here are the whole public interface; docs/python.md describes them."""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from arrayspec.driver import evaluate, solve
+    from arrayspec.errors import ArrayspecError
+    from arrayspec.optimizers.base import Optimizer, register_optimizer
+    from arrayspec.report.patterns import pattern_db
+    from arrayspec.result import Result, load_result
+    from arrayspec.spec.load import load_spec
+    from arrayspec.spec.model import Spec
+
+__version__ = "1.0.0"
+__all__ = [
+    "ArrayspecError",
+    "Optimizer",
+    "Result",
+    "Spec",
+    "evaluate",
+    "load_result",
+    "load_spec",
+    "pattern_db",
+    "register_optimizer",
+    "solve",
+]
+
+# Each name is imported when first used, so that the command line starts without numba.
+_HOMES = {
+    "ArrayspecError": "errors",
+    "Optimizer": "optimizers.base",
+    "Result": "result",
+    "Spec": "spec.model",
+    "evaluate": "driver",
+    "load_result": "result",
+    "load_spec": "spec.load",
+    "pattern_db": "report.patterns",
+    "register_optimizer": "optimizers.base",
+    "solve": "driver",
+}
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> Any:
+        if name not in _HOMES:
+            raise AttributeError(f"module 'arrayspec' has no attribute '{name}'")
+        return getattr(importlib.import_module(f"arrayspec.{_HOMES[name]}"), name)

@@ -1,1 +1,1 @@
-"""Commands and terminal output."""
+"""The command line. Commands import what they need when they run, so that help and errors come without numba."""

@@ -1,7 +1,7 @@
 """The batch evaluator."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -9,28 +9,42 @@ from arrayspec.arrays import Floats
 from arrayspec.optimizers.base import INFEASIBLE
 from arrayspec.pattern.element import ISOTROPIC
 from arrayspec.pattern.metrics import METRICS, Query
-from arrayspec.pattern.survey import DENSE, SEARCH, Accuracy, Survey
+from arrayspec.pattern.survey import DENSE, SEARCH, Accuracy, Arrays, Survey
 from arrayspec.plan.plan import Design, Plan
 from arrayspec.spec.checks import extent
 
 Values = dict[Query, Floats]  # each [conditions, P]
+_HALF_POWER = Query("hpbw_deg")
 DEAD = 1e6  # the violation of a design in which nothing radiates
 
 
-def surveys(plan: Plan, design: Design, accuracy: Accuracy, keep: int = 1, halves: bool = True) -> Iterator[Survey]:
-    """One at a time, because the samples of many conditions may not fit in memory together."""
-    for condition in plan.conditions:
-        yield Survey(condition.arrays(design), condition.setting, accuracy, keep, halves)
+def measure(
+    plan: Plan,
+    design: Design,
+    queries: Sequence[Query],
+    accuracy: Accuracy,
+    built: Callable[[Arrays], Arrays] | None = None,
+    keep: int = 1,
+    seen: Callable[[Survey, Query], None] | None = None,
+) -> Values:
+    """Conditions are surveyed one at a time, because the samples of many may not fit in memory together.
 
-
-def measure(plan: Plan, design: Design, queries: Sequence[Query], accuracy: Accuracy) -> Values:
+    `built` adds errors to the arrays. `seen` is shown each survey that a query is measured on, with `keep` lobes.
+    """
     size = max(map(len, design))
     values = {query: np.empty((len(plan.conditions), size)) for query in queries}
     with np.errstate(all="ignore"):
-        for k, survey in enumerate(surveys(plan, design, accuracy, halves=Query("hpbw_deg") in values)):
+        for k, condition in enumerate(plan.conditions):
+            arrays = built(condition.arrays(design)) if built else condition.arrays(design)
+            survey = Survey(arrays, condition.setting, accuracy, keep, halves=_HALF_POWER in values)
             for query, found in values.items():
                 metric = METRICS[query.metric]
-                found[k] = found[0] if k and not metric.of_pattern else metric.measure(survey, query)
+                if k and not metric.of_pattern:
+                    found[k] = found[0]
+                    continue
+                found[k] = metric.measure(survey, query)
+                if seen:
+                    seen(survey, query)
     return values
 
 

@@ -12,8 +12,8 @@ import numpy as np
 from arrayspec.arrays import Bools, Floats, Ints
 from arrayspec.pattern.metrics import METRICS, Query
 from arrayspec.pattern.slopes import Rows, Tangent, Weights
-from arrayspec.pattern.survey import Accuracy
-from arrayspec.plan.evaluate import Values, combine, judge, measure, surveys
+from arrayspec.pattern.survey import Accuracy, Survey
+from arrayspec.plan.evaluate import combine, judge, measure
 from arrayspec.plan.plan import Plan, Variable
 from arrayspec.plan.terms import Term
 
@@ -74,35 +74,28 @@ class Lineariser:
         columns = self.plan.geometry.columns if self.plan.geometry else slice(0)
         return Tangent(self.plan.size, amplitude, phase, columns, self._positions(points))
 
-    def _differences(self, points: Floats, query: Query, accuracy: Accuracy) -> Floats:
-        """Slopes [conditions, P, D] by forward differences, all from one batch so that they share their samples."""
+    def _differences(self, points: Floats, query: Query, accuracy: Accuracy) -> list[Rows]:
+        """A row for each condition by forward differences, all from one batch so that they share their samples."""
         plan = self.plan
         stepped = points[:, None] + _STEP * np.eye(plan.size + 1, plan.size, -1) * (plan.levels == 0)
         found = measure(plan, plan.design(stepped.reshape(-1, plan.size)), [query], accuracy)[query]
-        found = found.reshape(len(found), len(points), -1)
-        return (found[..., 1:] - found[..., :1]) / _STEP
+        keys = np.zeros((len(points), 1, 3))
+        return [
+            Rows(f[..., 0], (f[..., 1:] - f[..., :1]) / _STEP, keys)
+            for f in found.reshape(len(found), len(points), 1, -1)
+        ]
 
     def __call__(self, points: Floats, accuracy: Accuracy) -> Linearised:
         plan, design, tangent = self.plan, self.plan.design(points), self._tangent(points)
-        values: Values = {query: np.empty((len(plan.conditions), len(points))) for query in plan.queries}
-        rows: dict[Query, list[Rows]] = {group.term.query: [] for group in self.groups}
+        rows: dict[Query, list[Rows]] = {query: [] for query in plan.queries}
+
+        def seen(survey: Survey, query: Query) -> None:
+            if make := METRICS[query.metric].rows:
+                rows[query].append(make(survey, tangent, query))
+
+        values = measure(plan, design, plan.queries, accuracy, keep=self.keep, seen=seen)
         with np.errstate(all="ignore"):
-            plain = {
-                query: self._differences(points, query, accuracy) for query in rows if not METRICS[query.metric].rows
-            }
-            for k, survey in enumerate(surveys(plan, design, accuracy, self.keep, Query("hpbw_deg") in values)):
-                for query, found in values.items():
-                    metric = METRICS[query.metric]
-                    if k and not metric.of_pattern:
-                        found[k] = found[0]
-                        continue
-                    found[k] = metric.measure(survey, query)
-                    if query in plain:
-                        rows[query].append(
-                            Rows(found[k, :, None], plain[query][k, :, None], np.zeros((len(points), 1, 3)))
-                        )
-                    elif query in rows and metric.rows:
-                        rows[query].append(metric.rows(survey, tangent, query))
+            rows = {query: found or self._differences(points, query, accuracy) for query, found in rows.items()}
             parts = [
                 (g, _oriented(group, part, 1e3 * k))
                 for g, group in enumerate(self.groups)

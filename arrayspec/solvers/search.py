@@ -32,10 +32,14 @@ class Archive:
         self._confirmed: Found | None = None
 
     @property
+    def leader(self) -> Found | None:
+        """The best design, confirmed or not."""
+        return min(filter(None, (self._confirmed, *self.claims[-1:])), key=lambda found: found.score, default=None)
+
+    @property
     def score(self) -> float:
-        return min(
-            self.claims[-1].score if self.claims else math.inf, self._confirmed.score if self._confirmed else math.inf
-        )
+        leader = self.leader
+        return leader.score if leader else math.inf
 
     def offer(self, points: Floats, scores: Floats, dense: bool = False) -> bool:
         k = scores.argmin()

@@ -96,8 +96,12 @@ def freedom(spec: Spec, name: str) -> Freedom:
         raise Problem(
             f"variables.{name}.bounds", "must not be negative" + "; free phase_deg too" * (name == "amplitude")
         )
-    if name in ("spacing", "radii", "amplitude") and size and not high.any():
+    if name == "amplitude" and not high.any():
         raise Problem(f"variables.{name}.bounds", "allow nothing but zero")
+    if name in ("spacing", "radii"):
+        if not high.all():
+            raise Problem(f"variables.{name}.bounds", "must each allow more than zero")
+        low = np.maximum(low, 1e-6 * high)  # no layout is defined where lengths are exactly zero
     own = np.arange(size)
     mirrored = spec.variables.given[name].symmetry == "mirror"
     twin, sign, shift = _mirror(spec, name, layout, low, high) if mirrored else (own, 1.0, np.zeros(size))

@@ -97,6 +97,15 @@ def revalidate(spec: Spec, changes: Mapping[str, Any] | None = None) -> Spec:
     return checked
 
 
+def require_fixed(spec: Spec) -> Spec:
+    if spec.variables.given:
+        place = spec._inputs[0] if spec._inputs else spec.name
+        raise ArrayspecError(
+            f"{place}: has variables ({', '.join(spec.variables.given)}), but evaluate measures a fixed design; use solve"
+        )
+    return spec
+
+
 def load_spec(source: str | os.PathLike[str] | Mapping[str, Any], overrides: Mapping[str, Any] | None = None) -> Spec:
     """Read a TOML file, or take its content as a mapping. `overrides` maps keys such as "optimizer.seed" to values.
 

@@ -65,12 +65,19 @@ def _shown(value: Any) -> str:
 
 
 def problems(error: ValidationError, table: str, data: dict[str, Any]) -> Iterator[Problem]:
-    for item in error.errors(include_url=False)[:_MOST]:
+    items = error.errors(include_url=False)[:_MOST]
+    for item in items:
         kind, context, value = item["type"], item.get("ctx", {}), item["input"]
         key = (table, *(part for part in item["loc"] if part not in ("#one", "#many") or kind == "extra_forbidden"))
         if kind == "extra_forbidden":
             yield unknown_key(key, data)
         elif kind == "missing":
+            if any(
+                other["type"] == "extra_forbidden"
+                and f"mean '{key[-1]}'" in choices(str(other["loc"][-1]), [str(key[-1])])
+                for other in items
+            ):
+                continue  # it is only misspelt
             about = _model_at(key[:-1], data).model_fields[str(key[-1])].description
             yield Problem(key, f"is missing. {about}")
         elif kind == "literal_error":

@@ -133,6 +133,12 @@ def parse_value(text: str) -> Any:
         return {"true": True, "false": False, "": None}.get(text.strip().lower(), text.strip())
 
 
+def parse_values(text: str) -> list[Any]:
+    """Values with commas between them."""
+    values = parse_value(f"[{text}]")
+    return values if isinstance(values, list) else [parse_value(part) for part in text.split(",") if part.strip()]
+
+
 def _key_lines(text: str) -> dict[Key, int]:
     """The line of each table and key in valid TOML. Keys within inline values count as their value's first line."""
     lines: dict[Key, int] = {}

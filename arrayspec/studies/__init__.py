@@ -1,1 +1,1 @@
-"""Work made of many runs: comparisons, sweeps and tolerance analysis."""
+"""Many runs of one spec: comparisons, sweeps and tolerances."""

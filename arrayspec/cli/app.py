@@ -1,0 +1,66 @@
+"""The `arrayspec` command."""
+
+import os
+import sys
+from typing import Annotated
+
+import typer
+
+import arrayspec
+from arrayspec.cli import catalogue, designs, studies
+from arrayspec.cli.terminal import INTERRUPTED, USAGE, complain
+from arrayspec.errors import ArrayspecError
+
+app = typer.Typer(
+    help="Design antenna arrays from a TOML file. Start with: arrayspec init",
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+for command in (
+    designs.solve,
+    designs.evaluate,
+    designs.check,
+    designs.plot,
+    designs.export,
+    studies.compare,
+    studies.sweep,
+    studies.tolerance,
+    catalogue.init,
+    catalogue.list_,
+    catalogue.schema,
+):
+    app.command(command.__name__.rstrip("_"))(command)
+
+
+def _version(asked: bool) -> None:
+    if asked:
+        print(f"arrayspec {arrayspec.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
+    pass
+
+
+def main() -> None:
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # before NumPy starts threads that would only be idle
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="backslashreplace")
+    try:
+        app(prog_name="arrayspec")
+    except ArrayspecError as error:
+        complain(error)
+        sys.exit(USAGE)
+    except MemoryError:
+        complain("out of memory; use fewer elements, a smaller population, or a cut in place of a 2-D region")
+        sys.exit(USAGE)
+    except KeyboardInterrupt:
+        sys.exit(INTERRUPTED)

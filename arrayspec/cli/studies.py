@@ -1,0 +1,181 @@
+"""Commands that make many runs."""
+
+from collections.abc import Callable, Sequence
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from arrayspec import limits
+from arrayspec.cli import options, terminal
+from arrayspec.cli.options import Json, Out, OutBeside, PlotFormats, Plots, ResultPath, Settings, SpecPath, Threads
+from arrayspec.errors import ArrayspecError
+
+if TYPE_CHECKING:
+    from arrayspec.spec.model import Spec
+    from arrayspec.studies.runs import Finished
+
+Workers = Annotated[int | None, typer.Option(min=1, metavar="N", help="Local processes. By default one for each core.")]
+Scheduler = Annotated[
+    str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler, in place of local processes.")
+]
+
+# For each study, its figures' files and the functions in plots.studies that draw them.
+_FIGURES = {
+    "compare": {"compare_convergence": "convergence", "compare_boxes": "boxes"},
+    "sweep": {"sweep": "trade_off"},
+    "tolerance": {"tolerance": "envelope"},
+}
+
+
+def _prepare(kind: str, folder: Path, forms: list[str], inputs: Sequence[Path]) -> None:
+    from arrayspec import output
+
+    output.prepare(
+        folder, [f"{kind}.json", f"{kind}.csv", *(f"{n}.{form}" for n in _FIGURES[kind] for form in forms)], inputs
+    )
+
+
+def _solve_all(specs: Sequence["Spec"], folder: Path, workers: int | None, scheduler: str | None) -> list["Finished"]:
+    if workers and scheduler:
+        raise ArrayspecError("give --workers or --scheduler, not both")
+    with terminal.interruptible() as stop, terminal.Display(stop) as display:
+        from arrayspec.studies import runs
+
+        if scheduler:
+            display.show(0, f"waiting for the workers of {scheduler}")
+        found = runs.solve_all(specs, folder, runs.Workers(workers, scheduler), stop, display.count)
+    finished = [run for run in found if run]
+    if len(finished) < len(found):
+        note = f"Interrupted: {len(finished)} of {len(found)} runs are kept in {folder / 'runs'}. Give the same command to resume."
+        terminal.say(terminal.console(stderr=True), note)
+        raise typer.Exit(terminal.INTERRUPTED)
+    return finished
+
+
+def _finish(
+    kind: str, study: dict[str, Any], show: Callable[..., None], folder: Path, forms: list[str], json: bool
+) -> None:
+    from arrayspec import output
+    from arrayspec.formats.json_text import json_text
+    from arrayspec.studies.runs import table
+
+    text = json_text(study)
+    names = output.write(
+        folder, {f"{kind}.json": text} | ({f"{kind}.csv": table(study["runs"])} if "runs" in study else {})
+    )
+    if forms:
+        from arrayspec.plots import studies, style
+
+        drawings = {name: partial(getattr(studies, function), study) for name, function in _FIGURES[kind].items()}
+        names += output.write(folder, style.render(drawings, forms))
+    shown = terminal.console(stderr=json)
+    show(shown, study)
+    terminal.show_files(shown, folder, names)
+    if json:
+        print(text, end="")
+
+
+def compare(
+    spec: SpecPath,
+    optimizers: Annotated[str, typer.Option(metavar="A,B,...", help="Their names, with commas between.")],
+    runs: Annotated[int, typer.Option(min=1, max=limits.RUNS, metavar="N", help="Seeds for each optimizer.")] = 30,
+    evaluations: Annotated[
+        int | None, typer.Option(min=1, metavar="N", help="For each run. By default the spec's budget.")
+    ] = None,
+    out: Out = None,
+    settings: Settings = None,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+    plots: Plots = True,
+    plot_format: PlotFormats = None,
+    json: Json = False,
+) -> None:
+    """Compare optimizers over many seeds, at equal numbers of evaluations."""
+    from arrayspec import output
+    from arrayspec.spec.load import validate
+
+    checked, forms = validate(options.source(spec, settings)), options.plot_forms(plots, plot_format)
+    from arrayspec.cli import summary
+    from arrayspec.studies import compare as study
+
+    specs = study.specs(checked, [name.strip().lower() for name in optimizers.split(",")], runs, evaluations)
+    folder = out or output.default_folder(checked.name)
+    _prepare("compare", folder, forms, checked._inputs)
+    _finish(
+        "compare",
+        study.summarise(_solve_all(specs, folder, workers, scheduler)),
+        summary.show_comparison,
+        folder,
+        forms,
+        json,
+    )
+
+
+def sweep(
+    spec: SpecPath,
+    vary: Annotated[list[str], typer.Option(metavar="KEY=A,B,...", help="A key and its values. Several make a grid.")],
+    against: Annotated[
+        str | None, typer.Option(metavar="METRIC", help="The trade-off's other metric. By default the keys decide.")
+    ] = None,
+    out: Out = None,
+    settings: Settings = None,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+    plots: Plots = True,
+    plot_format: PlotFormats = None,
+    json: Json = False,
+) -> None:
+    """Solve a spec for several values of its keys, and show the trade-off."""
+    from arrayspec import output
+    from arrayspec.cli import summary
+    from arrayspec.spec.source import parse_values
+    from arrayspec.studies import sweep as study
+
+    varied = {key: parse_values(values) for key, values in (options.assignment(text, "--vary") for text in vary)}
+    if len(varied) < len(vary) or not all(varied.values()):
+        raise ArrayspecError(
+            "each --vary needs a key of its own and at least one value, as in constraint.0.max=30,40,50"
+        )
+    against, forms = against and against.lower(), options.plot_forms(plots, plot_format)
+    values, specs = zip(*study.points(options.source(spec, settings), varied, against), strict=True)
+    folder = out or output.default_folder(specs[0].name)
+    _prepare("sweep", folder, forms, list({path for each in specs for path in each._inputs}))
+    done = list(zip(values, _solve_all(specs, folder, workers, scheduler), strict=True))
+    _finish("sweep", study.summarise(done, against), summary.show_sweep, folder, forms, json)
+
+
+def _error(text: str, most: float) -> Any:
+    return typer.Option(min=0, max=most, metavar="X", callback=options.finite, help=text)
+
+
+def tolerance(
+    result: ResultPath,
+    amplitude_db: Annotated[float | None, _error("Rms amplitude error.", 20)] = None,
+    phase_deg: Annotated[float | None, _error("Rms phase error.", 180)] = None,
+    position: Annotated[float | None, _error("Rms error of each of x, y and z, in the spec's unit.", 1e9)] = None,
+    failure_rate: Annotated[float | None, _error("Chance that an element is dead, from 0 to 1.", 1)] = None,
+    trials: Annotated[int, typer.Option(min=1, max=limits.TRIALS, metavar="N", help="Number of builds.")] = 1000,
+    seed: Annotated[int, typer.Option(min=0, metavar="N", help="Seed of the errors.")] = 0,
+    out: OutBeside = None,
+    threads: Threads = None,
+    plots: Plots = True,
+    plot_format: PlotFormats = None,
+    json: Json = False,
+) -> None:
+    """Build a result many times with random errors. With no error given: 0.5 dB and 5 degrees."""
+    from arrayspec import driver
+    from arrayspec.cli import summary
+    from arrayspec.result import load_result
+    from arrayspec.studies import tolerance as study
+
+    loaded, file, forms = load_result(result), options.result_file(result), options.plot_forms(plots, plot_format)
+    given = amplitude_db, phase_deg, position, failure_rate
+    errors = study.USUAL if given == (None,) * 4 else study.Errors(*(error or 0.0 for error in given))
+    folder = out or file.parent
+    _prepare("tolerance", folder, forms, [file])
+    with terminal.interruptible() as stop, terminal.Display(stop) as display, driver.computing(threads):
+        found = study.study(loaded, errors, trials, seed, stop, display.count)
+    _finish("tolerance", found, summary.show_tolerance, folder, forms, json)
+    raise typer.Exit(terminal.INTERRUPTED * stop.is_set())

@@ -1,0 +1,161 @@
+"""Results and studies as tables."""
+
+from typing import Any
+
+from rich.console import Console
+from rich.text import Text
+
+from arrayspec.cli.terminal import number, say, show_table
+from arrayspec.pattern.metrics import METRICS
+from arrayspec.result import Result
+from arrayspec.spec.sections import ZONE_KEYS
+from arrayspec.units import frequency_text
+
+_STOPPED = {
+    "budget": "",
+    "optimal": "",
+    "impossible": "",
+    "converged": "; many starts agree",
+    "interrupted": "; interrupted",
+}
+
+
+def figure(name: str, value: float | None) -> str:
+    return number(value, 0 if name == "active_elements" else 3 if name == "sll_ratio" or METRICS[name].length else 2)
+
+
+def _label(name: str, unit: str) -> str:
+    return f"{name} ({unit})" if METRICS[name].length else name
+
+
+def _term(given: dict[str, Any]) -> str:
+    where = "".join(f" {key.removesuffix('_deg')} {given[key]}" for key in ZONE_KEYS if key in given)
+    low, high = given.get("min"), given.get("max")
+    limits = (
+        f" = {low:g}"
+        if low is not None and low == high
+        else f" >= {low:g}" * (low is not None)
+        if low is not None
+        else ""
+    )
+    if high is not None and high != low:
+        limits += f"{',' * bool(limits)} <= {high:g}"
+    return f"{given['metric']}{where[:50]}{limits}"
+
+
+def show_result(out: Console, result: Result) -> None:
+    run, unit = result.run, result.spec["geometry"]["unit"]
+    bound = "" if result.bound is None else f", proved bound {result.bound:.3f}"
+    cost = f", cost {result.cost:.3f}{bound}" if result.costs else ""
+    say(out, f"{result.name}: {result.status}{cost}", "bold red" if result.status == "infeasible" else "bold")
+    if run.stopped != "fixed":
+        say(out, f"{'auto: ' * (run.optimizer == 'auto')}{run.method}")
+        say(out, f"{run.evaluations:,} evaluations in {run.seconds:.1f} s, seed {run.seed}{_STOPPED[run.stopped]}")
+    columns = {"uniform": result.uniform}
+    if len(run.stages) > 1:
+        alone = run.stages[0]
+        columns |= {
+            f"{alone.name} alone{'' if alone.feasible else ' (infeasible)'}": alone.metrics,
+            "polished": result.metrics,
+        }
+    else:
+        columns["design"] = result.metrics
+    rows = (
+        [_label(name, unit), *(figure(name, found.get(name)) for found in columns.values())] for name in result.metrics
+    )
+    show_table(
+        out, [f"worst of {len(result.conditions)} conditions" if result.conditions[1:] else "metric", *columns], rows
+    )
+    if result.conditions[1:]:
+        names = [
+            name
+            for name in ("sll_db", "level_db", "hpbw_deg", "directivity_dbi", "pointing_error_deg")
+            if name in result.metrics
+        ]
+        cells = [
+            [
+                f"{c.theta_deg:g}, {c.phi_deg:g}",
+                frequency_text(c.frequency_hz) if c.frequency_hz else "-",
+                *(figure(n, c.metrics[n]) for n in names),
+            ]
+            for c in result.conditions
+        ]
+        show_table(out, ["theta, phi", "frequency", *names], cells, 2)
+    if result.costs[1:]:
+        terms = (
+            [_term(term.model_dump()), figure(term.metric, term.value), number(term.cost, 3)] for term in result.costs
+        )
+        show_table(out, ["cost", "value", "adds"], terms)
+    if result.constraints:
+        verdicts = Text("NOT MET", "bold red"), Text("met", "green")
+        limits = (
+            [_term(term.model_dump()), figure(term.metric, term.value), verdicts[term.met]]
+            for term in result.constraints
+        )
+        show_table(out, ["constraint", "value", ""], limits)
+    if result.warnings:
+        out.print()
+    for warning in result.warnings:
+        say(out, f"warning: {warning}", "yellow")
+
+
+def show_comparison(out: Console, study: dict[str, Any]) -> None:
+    say(out, f"{study['name']}: cost after {study['evaluations']:,} evaluations", "bold")
+    polished = any("median_before_polish" in entry for entry in study["summary"])
+    keys = ["best", "median", "spread", *["median_before_polish"] * polished]
+    rows = (
+        [
+            entry["optimizer"],
+            str(entry["runs"]),
+            f"{entry['feasible_share']:.0%}",
+            *(number(entry.get(key), 3) for key in keys),
+            "leader" if entry["p_value"] is None else f"{entry['p_value']:.2g}",
+        ]
+        for entry in study["summary"]
+    )
+    show_table(out, ["optimizer", "runs", "feasible", *(key.replace("_", " ") for key in keys), "p"], rows)
+    out.print()
+    say(
+        out,
+        "Spread is the interquartile range. p is from a Mann-Whitney test against the leader, with Holm's correction.",
+    )
+
+
+def show_sweep(out: Console, study: dict[str, Any]) -> None:
+    say(out, f"{study['name']}: {len(study['runs'])} points", "bold")
+    names = list(dict.fromkeys([*study["runs"][0]["trade_off"], "sll_db", "fnbw_deg"]))
+    rows = (
+        [
+            *map(str, run["values"].values()),
+            run["status"],
+            *(number((run["metrics"] | run["trade_off"]).get(name)) for name in names),
+            number(run["cost"], 3),
+            "*" * run["non_dominated"],
+        ]
+        for run in study["runs"]
+    )
+    show_table(out, [*study["vary"], "status", *names, "cost", "non-dominated"], rows, len(study["vary"]) + 1)
+
+
+def show_tolerance(out: Console, study: dict[str, Any]) -> None:
+    errors = study["errors"]
+    say(
+        out,
+        f"{study['name']}: {study['trials']:,} builds"
+        + f", {study['yield']:.1%} meet all constraints" * bool(study["constraints"]),
+        "bold",
+    )
+    say(
+        out,
+        f"Errors (rms): amplitude {errors['amplitude_db']:g} dB, phase {errors['phase_deg']:g} deg, "
+        f"position {errors['position']:g} {study['unit']}; {errors['failure_rate']:.1%} dead elements",
+    )
+    rows = (
+        [_label(name, study["unit"]), *(figure(name, v) for v in found.values())]
+        for name, found in study["metrics"].items()
+    )
+    show_table(out, ["metric", *study["metrics"]["sll_db"]], rows)
+    if study["constraints"]:
+        show_table(
+            out, ["constraint", "met in"], ([_term(term), f"{term['share_met']:.1%}"] for term in study["constraints"])
+        )

@@ -1,0 +1,122 @@
+"""Messages, tables, progress and interrupts. Nothing that is printed is read as markup."""
+
+import contextlib
+import os
+import signal
+import sys
+import threading
+import time
+from collections.abc import Iterable, Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+from rich import box
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+from arrayspec.formats.text import one_line
+
+INFEASIBLE, USAGE, INTERRUPTED = 1, 2, 130
+_LINE_SECONDS = 2.0  # between progress lines where there is no terminal
+
+
+def console(stderr: bool = False) -> Console:
+    plain = not (sys.stderr if stderr else sys.stdout).isatty()
+    return Console(stderr=stderr, markup=False, highlight=False, emoji=False, width=200 if plain else None)
+
+
+def say(out: Console, text: str, style: str = "") -> None:
+    out.print(Text(one_line(text), style), soft_wrap=True)
+
+
+def complain(error: object) -> None:
+    for line in str(error).split("\n"):
+        console(stderr=True).print(Text.assemble(("error: ", "bold red"), one_line(line)), soft_wrap=True)
+
+
+def number(value: float | None, digits: int = 2) -> str:
+    return "-" if value is None else f"{round(value, digits) + 0.0:.{digits}f}"
+
+
+def show_table(out: Console, header: Sequence[str], rows: Iterable[Sequence[str | Text]], words: int = 1) -> None:
+    """The first `words` columns are text, and the others numbers."""
+    table = Table(box=box.SIMPLE_HEAD if out.is_terminal else None, show_edge=False, pad_edge=False)
+    for k, name in enumerate(header):
+        table.add_column(Text(one_line(name)), justify="left" if k < words else "right", overflow="fold")
+    for row in rows:
+        table.add_row(*(Text(one_line(cell)) if isinstance(cell, str) else cell for cell in row))
+    out.print()
+    out.print(table)
+
+
+def show_files(out: Console, folder: Path, names: Sequence[str]) -> None:
+    out.print()
+    say(out, f"Wrote {folder}{os.sep}: {', '.join(names)}")
+
+
+@contextlib.contextmanager
+def interruptible() -> Iterator[threading.Event]:
+    """Ctrl-C or SIGTERM sets the event, so that work ends in order. Ctrl-C again, a second or more later, ends at once."""
+    stop, first = threading.Event(), 0.0
+
+    def handle(number: int, frame: Any) -> None:
+        nonlocal first
+        if first and number == signal.SIGINT and time.monotonic() > first + 1:
+            raise KeyboardInterrupt
+        if not first:
+            first = time.monotonic()
+            stop.set()
+
+    previous = {number: signal.signal(number, handle) for number in (signal.SIGINT, signal.SIGTERM)}
+    try:
+        yield stop
+    finally:
+        for number, handler in previous.items():
+            signal.signal(number, handler)
+
+
+class Display:
+    """Progress on standard error: a live bar in a terminal, and else a plain line now and then."""
+
+    def __init__(self, stop: threading.Event | None = None) -> None:
+        from rich.progress import BarColumn, Progress, SpinnerColumn, TextColumn
+
+        self._out, self._stop = console(stderr=True), stop or threading.Event()
+        self._due, self._began, self._told = time.monotonic() + _LINE_SECONDS, time.monotonic(), False
+        columns = SpinnerColumn(), BarColumn(16), TextColumn("{task.description}", markup=False)
+        live = sys.stderr.isatty() and self._out.is_interactive
+        self._bar = Progress(*columns, console=self._out, transient=True, redirect_stdout=False) if live else None
+        self._task = self._bar.add_task("starting", total=None) if self._bar else None
+        self._stack = contextlib.ExitStack()
+
+    def __enter__(self) -> "Display":
+        from arrayspec.solvers.meter import while_compiling
+
+        self._stack.enter_context(self._bar or contextlib.nullcontext())
+        self._stack.enter_context(while_compiling(self._compiling))
+        return self
+
+    def __exit__(self, *exception: Any) -> None:
+        self._stack.close()
+
+    def _compiling(self, started: bool) -> None:
+        note = "compiling kernels, for this first run only"
+        if self._bar and self._task is not None:
+            self._bar.update(self._task, description=note if started else "working")
+        elif started and not self._told:
+            self._told = True
+            say(self._out, note)
+
+    def show(self, share: float, text: str, seconds: float | None = None) -> None:
+        seconds = time.monotonic() - self._began if seconds is None else seconds
+        left = f", {seconds * (1 - share) / share:.0f} s left" if 0.02 < share < 1 else ""
+        text = "stopping" if self._stop.is_set() else f"{share:.0%}{left}  {text}"
+        if self._bar and self._task is not None:
+            self._bar.update(self._task, total=1.001, completed=share, description=text)
+        elif time.monotonic() > self._due:
+            self._due = time.monotonic() + _LINE_SECONDS
+            say(self._out, text)
+
+    def count(self, done: int, total: int) -> None:
+        self.show(done / total, f"{done:,} of {total:,}")

@@ -1,0 +1,65 @@
+"""A point of a plan, as a spec with no variables."""
+
+from typing import Any
+
+import numpy as np
+
+from arrayspec.arrays import Floats
+from arrayspec.plan.plan import Plan
+from arrayspec.spec.load import validate
+from arrayspec.spec.model import Spec, as_data
+from arrayspec.spec.source import from_data
+
+ELEMENT_FILE = "element.csv"  # beside design.toml
+
+
+def _geometry(plan: Plan, point: Floats, geometry: dict[str, Any]) -> None:
+    variable, layout = plan.geometry, plan.layout
+    if variable is None:
+        return
+    values, low = variable.values(point[None])[0], variable.free.low
+    if layout.key == "angles_deg":
+        values = np.where(values > variable.free.high + 1e-9, low + (values - low) % 360, values)
+        values = np.where(np.abs(values) > 720, values % 360, values)
+    if layout.key == "positions":
+        geometry.pop("spacing", None)
+    one_step = plan.spec.geometry.kind == "rectangular" and len(values) == 1
+    geometry[layout.key] = (
+        values[0] if one_step else values.reshape(-1, layout.dimensions) if layout.dimensions > 1 else values
+    )
+
+
+def _excitation(plan: Plan, point: Floats, excitation: dict[str, Any]) -> None:
+    design, free = plan.design(point[None]), plan.variables.get("amplitude")
+    if free or "on" in plan.variables:
+        amplitude = design.amplitude[0]
+        if not amplitude.any():  # only an interrupted or hopeless search ends here, and a spec must radiate
+            amplitude = np.eye(1, plan.count)[0]
+        elif free and not free.levels:  # no figure depends on the scale, so the design uses all of its range
+            high = free.free.high
+            amplitude = np.minimum(amplitude / (amplitude / np.where(high > 0, high, 1)).max(), high)
+        excitation.pop("taper", None)
+        excitation["amplitude"] = amplitude
+    if "phase_deg" in plan.variables:
+        excitation["phase_deg"] = 360 * design.phase[0] + 0.0
+    if plan.phase_levels:
+        excitation["phase_bits"] = plan.phase_levels.bit_length() - 1
+
+
+def design_of(plan: Plan, point: Floats) -> Spec:
+    data = {key: value for key, value in as_data(plan.spec).items() if key not in ("variables", "optimizer", "budget")}
+    data["name"] = f"{plan.spec.name.removesuffix('_design')[:190]}_design"
+    data["constraint"] = [term.given for term in plan.constraints]
+    _geometry(plan, point, data["geometry"])
+    _excitation(plan, point, data["excitation"])
+    if "file" in data["element"]:
+        data["element"]["file"] = ELEMENT_FILE
+    return validate(from_data(data, "design"), plan.spec._gains)
+
+
+def design_data(design: Spec) -> dict[str, Any]:
+    """What design.toml holds."""
+    data = {key: value for key, value in as_data(design).items() if key not in ("optimizer", "variables", "budget")}
+    if not (design.operating.scan_deg or design.operating.frequencies_hz):
+        del data["operating"]
+    return {key: value for key, value in data.items() if value}
