@@ -17,7 +17,7 @@ from arrayspec.spec.load import refuse_newer, validate
 from arrayspec.spec.model import FORMAT, Spec
 from arrayspec.spec.source import from_data
 
-Metrics = dict[str, float | None]
+Metrics = dict[str, float | int | None]
 Bounded = Annotated[float, Field(ge=-1e12, le=1e12)]
 
 

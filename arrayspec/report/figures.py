@@ -34,7 +34,8 @@ def plain(value: float) -> float | None:
 
 
 def metrics(values: Values) -> result.Metrics:
-    return {name: plain(found[0]) for name, found in worst(values).items()}
+    found = {name: plain(each[0]) for name, each in worst(values).items()}
+    return {name: int(value or 0) if name == "active_elements" else value for name, value in found.items()}
 
 
 def phases_deg(condition: Condition, design: Design) -> Floats:

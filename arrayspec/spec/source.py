@@ -12,6 +12,8 @@ from arrayspec import limits
 from arrayspec.errors import ArrayspecError
 from arrayspec.formats.text import one_line, read_text
 from arrayspec.lazy import lazy
+from arrayspec.optimizers.base import METHODS
+from arrayspec.section import fold
 from arrayspec.spec.fields import Key, Problem
 
 _TOKEN = re.compile(
@@ -63,7 +65,18 @@ class Source:
             )
             _assign(data, key, _plain(value, name), name)
             changed.append(key)
+            if key == ("optimizer", "name"):
+                _forget_options(data["optimizer"], self.data.get("optimizer"), changed)
         return replace(self, data=data, changed=tuple(changed))
+
+
+def _forget_options(table: dict[str, Any], before: Any, changed: list[Key]) -> None:
+    """When another optimizer is chosen, the file's options that it does not have were meant for the former one."""
+    name = fold(table.get("name", "auto"))
+    if isinstance(name, str) and name in METHODS and isinstance(before, dict) and fold(before.get("name")) != name:
+        known = {key for model in METHODS.values() for key in model.model_fields}
+        for key in (table.keys() & known) - METHODS[name].model_fields.keys() - {key[-1] for key in changed}:
+            del table[key]
 
 
 def _assign(node: Any, key: Key, value: Any, name: str) -> None:
