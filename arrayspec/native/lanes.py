@@ -5,8 +5,9 @@ loops scalar. `Lanes` states the vectors outright; LLVM splits them to fit whate
 plain numbers in + - * /, and `lanes[k]` reads one of them.
 """
 
+import math
 import operator
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 from llvmlite import ir
@@ -37,6 +38,7 @@ _COS = (
 )
 
 _VECTOR = ir.VectorType(ir.DoubleType(), WIDTH)
+_INTEGERS = ir.VectorType(ir.IntType(64), WIDTH)
 _FUSE = ("contract",)
 _LANES = type("LanesType", (types.Type,), {"__module__": __name__})("lanes")
 LanesType = type(_LANES)  # importable by name, because numba pickles the types it has seen
@@ -166,18 +168,52 @@ def sincos(typing: Any, turns: Any) -> Any:
     def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         r = builder.fsub(args[0], _call(builder, "rint", args[0]))
         square = builder.fmul(r, r)
-
-        def polynomial(coefficients: tuple[float, ...]) -> Any:
-            value = _constant(coefficients[-1])
-            for coefficient in coefficients[-2::-1]:
-                value = builder.fadd(builder.fmul(value, square, flags=_FUSE), _constant(coefficient), flags=_FUSE)
-            return value
-
-        s, c = builder.fmul(polynomial(_SIN), r), polynomial(_COS)
+        s, c = builder.fmul(_polynomial(builder, _SIN, square), r), _polynomial(builder, _COS, square)
         cosine = builder.fsub(_constant(1.0), builder.fmul(s, s, flags=_FUSE), flags=_FUSE)
         return context.make_tuple(builder, signature.return_type, [builder.fmul(s, c), cosine])
 
-    return types.UniTuple(_LANES, 2)(_LANES), lower
+    return types.containers.UniTuple(_LANES, 2)(_LANES), lower
+
+
+def _polynomial(builder: Any, coefficients: Sequence[float], x: Any) -> Any:
+    value = _constant(coefficients[-1])
+    for coefficient in coefficients[-2::-1]:
+        value = builder.fadd(builder.fmul(value, x, flags=_FUSE), _constant(coefficient), flags=_FUSE)
+    return value
+
+
+def _bits(value: int) -> Any:
+    return ir.Constant(_INTEGERS, [value] * WIDTH)
+
+
+@_primitive
+def exp2(typing: Any, lanes: Any) -> Any:
+    """2^x to 1e-14, for x from -1000 to 1000: Taylor's series for the fraction, and the rest added to the exponent."""
+
+    def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        whole = _call(builder, "rint", args[0])
+        series = _polynomial(
+            builder, [math.log(2) ** k / math.factorial(k) for k in range(12)], builder.fsub(args[0], whole)
+        )
+        exponent = builder.shl(builder.fptosi(whole, _INTEGERS), _bits(52))
+        return builder.bitcast(builder.add(builder.bitcast(series, _INTEGERS), exponent), _VECTOR)
+
+    return _LANES(_LANES), lower
+
+
+@_primitive
+def log2(typing: Any, lanes: Any) -> Any:
+    """To 1e-14, for positive x: the exponent, and the series of artanh for a mantissa from sqrt(1/2) to sqrt(2)."""
+
+    def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        bits = builder.bitcast(args[0], _INTEGERS)
+        exponent = builder.ashr(builder.sub(bits, _bits(0x3FE6A09E667F3BCD)), _bits(52))
+        mantissa = builder.bitcast(builder.sub(bits, builder.shl(exponent, _bits(52))), _VECTOR)
+        t = builder.fdiv(builder.fsub(mantissa, _constant(1.0)), builder.fadd(mantissa, _constant(1.0)))
+        series = _polynomial(builder, [2 / math.log(2) / (2 * k + 1) for k in range(9)], builder.fmul(t, t))
+        return builder.fadd(builder.sitofp(exponent, _VECTOR), builder.fmul(t, series))
+
+    return _LANES(_LANES), lower
 
 
 def padded(count: int, multiple: int = WIDTH) -> int:

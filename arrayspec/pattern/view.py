@@ -114,7 +114,12 @@ class View:
         parts = [np.empty((0, 3))]
         for circle, arcs in self.arcs(zone):
             length = 2 * np.pi * np.linalg.norm(circle[1]) / step
-            parts += [along(circle, np.linspace(a, b, 9 + 8 * int((b - a) * length / 8))) for a, b in arcs]
+            for a, b in arcs:
+                turns = np.linspace(a, b, 9 + 8 * int((b - a) * length / 8))
+                if flat and self.region == "elevation":
+                    low, high = np.sin(np.radians(self.theta_deg + 360 * np.array([a, b])))
+                    turns = np.arcsin(np.linspace(low, high, 2 + int((high - low) / step))) / (2 * np.pi) + self.turns(0)
+                parts.append(along(circle, turns))
         if not self.is_cut:
             top = 180.0 if self.region == "sphere" else 90.0
             rings = np.linspace(0, top, 2 + int(math.radians(top) / step))

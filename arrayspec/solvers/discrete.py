@@ -11,6 +11,9 @@ from arrayspec.solvers.search import Found, Search
 from arrayspec.solvers.tabu import Round, Style
 
 _CHAINS = 4
+import os
+
+DEBUG = os.environ.get("DEBUG")
 
 
 def _start(search: Search, relaxed: Floats | None) -> Floats:
@@ -63,7 +66,7 @@ def solve(search: Search, relaxed: Floats | None) -> None:
 
     best = leader = begin()
     chains = np.tile(leader.point, (_CHAINS, 1))
-    width = min(plan.limit("fnbw_deg")[1], 1.5 * masks.uniform_width(plan))
+    width = min(plan.limit("fnbw_deg")[1], 1.5 * masks.first_null_width(plan, plan.uniform))
     styles, stale = [(math.inf, Style(width, width, 0.5))], 0
     while not search.done:
         search.meter.iterations += 1
@@ -79,6 +82,10 @@ def solve(search: Search, relaxed: Floats | None) -> None:
             order = np.argsort([outcome.score for outcome in outcomes])
             chains, found = walked[0], outcomes[order[0]]
             styles = sorted([*styles, (found.score, style)], key=lambda entry: entry[0])[:6]
+            if DEBUG:
+                print(
+                    np.round(style, 3), np.round([min(o.score, 9) for o in outcomes], 2), round(search.meter.seconds, 1)
+                )
             chains[order[-1]] = min(found, leader, key=lambda each: each.score).point
         if not walked or found.score < best.score + 0.3 or min(found.score, best.score) >= INFEASIBLE:
             found = levels.climb(search, found, 1 if walked else 3)

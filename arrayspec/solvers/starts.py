@@ -87,7 +87,7 @@ def _switch_elements(plan: Plan, rng: Generator, point: Floats, on: Variable) ->
     lit = own > (0.5 if on.name == "on" else 0)
     low, high = plan.limit("active_elements")
     count, sizes = members(on)[lit].sum(), members(on).max()
-    moves = [(1, 1), *[(1, 0)] * (count - sizes >= low), *[(0, 1)] * (count + sizes <= high)]
+    moves = [(1, 1), *[(1, 0)] * bool(count - sizes >= low), *[(0, 1)] * bool(count + sizes <= high)]
     remove, add = (1, 0) if count > high else (0, 1) if count < low else moves[rng.integers(len(moves))]
     if remove and lit.sum() > 1:
         own[np.flatnonzero(lit)[_weak(plan, rng, point, on.leaders[lit])]] = 0

@@ -7,17 +7,19 @@ import numpy as np
 from scipy import sparse
 
 from arrayspec.arrays import Complexes, Floats, Ints
+from arrayspec.native.lanes import padded
 from arrayspec.native.threads import spread
 from arrayspec.plan import evaluate
-from arrayspec.pattern.survey import SEARCH
+from arrayspec.pattern.survey import SEARCH, Survey
 from arrayspec.plan.plan import Condition, Plan, Variable
 from arrayspec.solvers import levels, masks
 from arrayspec.solvers.kernels import tabu as kernels
 from arrayspec.solvers.masks import Mask, fields
 from arrayspec.solvers.search import Search
 
-_TABLE_ENTRIES = 30_000_000  # with more, each round moves only some of the columns
+_TABLE_ENTRIES = 120_000_000  # with more, each round moves only some of the columns
 _ROUND_NS = 6e7  # for one chain
+_ENTRY_NS = 15
 _KEPT = 12
 
 
@@ -53,13 +55,13 @@ def _samples(plan: Plan, leader: Floats, style: Style) -> list[Samples]:
     ceilings = masks.ceilings(plan, style.mask_width_deg, 1)
     found = [Samples(plan.conditions[0], plan.view.beam[None], 1.0)]
     found += [
-        Samples(m.condition, m.directions(plan, 0.5 if m.view.is_cut else 1.0), _level(plan, m, values))
+        Samples(m.condition, m.directions(plan, 0.45 if m.view.is_cut else 1.0), _level(plan, m, values))
         for m in ceilings
     ]
     if math.isfinite(plan.limit("fnbw_deg")[1]):
         # A field within a ceiling's distance of minus that ceiling has changed sign.
         level = max(samples.ceiling for samples, mask in zip(found[1:], ceilings, strict=True))
-        found += [Samples(c, at[None], level, level) for c, at in masks.flanks(plan, style.null_width_deg)]
+        found += [Samples(c, at, level, level) for c, at in masks.flanks(plan, style.null_width_deg)]
     return found
 
 
@@ -85,6 +87,7 @@ class Round:
             ends[:, variable.columns.start + self.columns] = [[0], [1]]
             self.rest, full = plan.design(ends).amplitude
             factor = full - self.rest
+        self.factor = factor
         self.factors = sparse.csc_array((factor, (np.arange(plan.count), free.source)))[:, self.columns]
         self.rules = np.zeros((4, len(self.columns)), np.int64)
         self.rules[kernels.LOWEST] = -np.floor(self.origin / stride + 1e-9)[self.columns]
@@ -97,70 +100,73 @@ class Round:
             floor = variable.shares(np.full(plan.count, free.high.max() * 10 ** (-ratio / 20)))
             self.rules[kernels.LOWEST] = np.ceil(floor / stride - 1e-9)[self.columns]
 
-    def _table(self) -> tuple[Ints, Floats, Floats] | None:
-        """The kernel's table, rest and weights; None if the budget ends while they are made."""
-        plan, unit = self.search.plan, 32767 / max(float(abs(self.factors).sum(0).max()), 1e-12) / 1.4
-        probe = np.random.default_rng(0).standard_normal(len(self.columns)) * (
-            1 + 1j * (self.variable.name == "phase_deg") * self.columns
-        )
-        tables, rests, weights, seen = [], [], [], set[float]()
+    def _distinct(self) -> list[Samples]:
+        """Symmetry gives many samples a twin. They are known by having the same power when the levels are random."""
+        levels = np.random.default_rng(0).standard_normal(self.variable.free.size)[self.variable.free.source]
+        amplitude, phase = self.rest + self.factor, self.design.phase[0] + levels
+        if self.variable.name != "phase_deg":
+            amplitude, phase = self.rest + self.factor * levels, self.design.phase[0]
+        marks = []
         for condition, directions, ceiling, offset in self.samples:
+            arrays = condition.arrays(self.design)
+            arrays = arrays._replace(amplitude=amplitude[None], phase=arrays.phase + phase - self.design.phase)
+            marks.append(np.log(Survey(arrays, condition.setting, SEARCH).power(directions)[0] + 1e-30) - ceiling + offset)
+        first = np.zeros(sum(map(len, marks)), bool)
+        first[np.unique(np.concatenate(marks).round(9), return_index=True)[1]] = True
+        parts = np.split(first, np.cumsum([len(part) for part in marks]))
+        return [s._replace(directions=s.directions[new]) for s, new in zip(self.samples, parts, strict=False)]
+
+    def _table(self) -> tuple[Ints, Ints, Floats, Floats] | None:
+        """The kernel's table, its transpose, rest and weights; None if the budget ends while they are made."""
+        plan, size, samples = self.search.plan, len(self.columns), self._distinct()
+        unit = kernels.FULL_SCALE / max(float(abs(self.factors).sum(0).max()), 1e-12) / 1.25
+        count, at = sum(len(part.directions) for part in samples), 0
+        table = np.zeros((count, 2, padded(size, kernels.PADDING)), np.int8)
+        rest, weights = np.zeros((2, count), np.float32), np.zeros(count, np.float32)
+        for condition, directions, ceiling, offset in samples:
             beam = fields(condition, self.design, condition.setting.view.beam[None])
-            block = max(1, 2**20 // plan.count)
-            for first in range(0, len(directions), block):
+            for block in np.array_split(directions, 1 + len(directions) * plan.count // 2**17):
                 if self.search.halted:
                     return None
-                found: Complexes = fields(condition, self.design, directions[first : first + block]) + offset * beam
-                rows, rest = (self.factors.T @ found.T).T * unit, found @ self.rest * unit
-                # Symmetry gives many samples a twin, which adds nothing.
-                marks = (np.abs(rows @ probe + rest) / ceiling / unit).round(7).tolist()
-                new = [not tables or not (mark in seen or seen.add(mark)) for mark in marks]  # type: ignore[func-returns-value]
-                tables.append(np.stack([rows.real[new], rows.imag[new]], 1).round().astype(np.int16))
-                rests.append(np.stack([rest.real[new], rest.imag[new]]))
-                weights.append(np.full(sum(new), (ceiling * max(np.abs(beam).mean(), 1e-9)) ** -2.0))
-                self.search.spend(0, 20 * found.size)
-        return (
-            np.concatenate(tables),
-            np.concatenate(rests, 1).astype(np.float32),
-            np.concatenate(weights).astype(np.float32),
-        )
+                found: Complexes = fields(condition, self.design, block)
+                found = found + offset * beam if offset else found
+                rows, others, here = found @ (self.factors * unit), found @ self.rest * unit, slice(at, at + len(block))
+                table[here, 0, :size], table[here, 1, :size] = np.rint(rows.real), np.rint(rows.imag)
+                rest[:, here], weights[here] = (others.real, others.imag), (ceiling * np.abs(beam).mean() + 1e-9) ** -2.0
+                at += len(block)
+                self.search.spend(0, _ENTRY_NS * found.size)
+        weights[0] = 0
+        if not (table[:, 1].any() or self.alphabet.imag.any() or np.abs(rest[1]).max() > 0.5):
+            table = np.ascontiguousarray(table[:, :1])
+        return table, np.ascontiguousarray(table.T), rest, weights
 
     def walk(self, chains: Floats, least: float, most: float) -> tuple[Floats, Floats] | None:
-        """Walk on from designs [C, D], with from `least` to `most` elements on. Return where they end, and their best."""
-        search, variable, columns = self.search, self.variable, self.columns
-        made = self._table()
-        count, size, kinds = (
-            len(chains),
-            len(columns),
-            1 if variable.levels == 2 and variable.name != "phase_deg" else 2,
-        )
+        """Walk on from designs [C, D] with `least` to `most` elements on. Return where they end, and their best."""
+        search, variable, made = self.search, self.variable, self._table()
+        count, size, kinds = len(chains), len(self.columns), 1 if variable.levels == 2 and variable.name != "phase_deg" else 2
         if made is None or search.meter.left < 4 * count * _KEPT:
             return None
-        step_ns = len(made[0]) * (6 + 0.05 * size * kinds) + 20 * size * kinds
-        steps = int(min(max(_ROUND_NS / step_ns, min(size, 300)), 60 * size, search.meter.left / count - 2 * _KEPT))
-        states = np.rint((chains[:, variable.columns] - self.origin) / levels.stride(variable))[:, columns].astype(
-            np.int64
-        )
-        states = np.where(self.rules[kernels.WRAPS], states, np.clip(states, *self.rules[:2]))
-        states = np.ascontiguousarray(states)
-        base = max(1.0, self.style.tenure * math.sqrt(size))
-        tenures = np.minimum(search.rng.uniform(base, 2 * base + 1, (count, steps)), size / 3).astype(np.int64)
-        others = np.count_nonzero(self.rest) if self.rules[kernels.MEMBERS].any() else None
-        corridor = (
-            (0, 0)
-            if others is None
-            else (math.ceil(max(least, 1)) - others, int(min(most, search.plan.count)) - others)
-        )
-        kept, guides = np.repeat(states[:, None], _KEPT, 1), np.full((count, _KEPT), np.inf)
-        scratch = (
-            np.empty((count, *shape), np.float32) for shape in ((2, len(made[0])), (kinds, 2, size), (kinds, size))
-        )
-        rules = self.alphabet, self.rules, *corridor, steps, tenures
-        spread(
-            kernels.walk, count, steps * step_ns, *made, *rules, states, kept, guides, *scratch, np.zeros_like(states)
-        )
-        search.spend(count * steps, count * steps * step_ns)
-        return self._points(states), self._points(np.take_along_axis(kept, np.argsort(guides, 1)[..., None], 1))
+        samples, parts, width = made[0].shape
+        step_ns = samples * (1.5 + 0.03 * width * kinds * parts) + 10 * size * kinds
+        wanted = max(min(_ROUND_NS / step_ns, 100 * size), 3 * _ENTRY_NS * samples * search.plan.count / step_ns / count)
+        steps = int(min(max(wanted, min(size, 300)), search.meter.left / count - 2 * _KEPT))
+        states = np.rint((chains[:, variable.columns] - self.origin) / levels.stride(variable))[:, self.columns]
+        states = np.where(self.rules[kernels.WRAPS], states, np.clip(states, *self.rules[:2])).astype(np.int64, order="C")
+        others = np.count_nonzero(self.rest)
+        corridor = math.ceil(min(max(least, 1), 1e6)) - others, int(min(max(most, 0), search.plan.count)) - others
+        rules = self.alphabet, self.rules, *(corridor if self.rules[kernels.MEMBERS].any() else (0, 0))
+        kept, kept_levels = np.repeat(states[:, None], _KEPT, 1), np.full((count, _KEPT), np.inf)
+        memory = states, np.zeros_like(states), kept, kept_levels
+        scratch = [np.zeros((count, *shape), np.float32) for shape in ((3, samples), (kinds, 2, width), (kinds, width))]
+        base, stretch = self.style.tenure * math.sqrt(size), max(1, int(_ROUND_NS / step_ns))
+        for first in range(0, steps, stretch):
+            if first and search.halted:
+                break
+            drawn = search.rng.uniform(1 + base / 2, 2 + 1.5 * base, (count, min(stretch, steps - first)))
+            tenures = np.minimum(drawn, size / 3).astype(np.int64)
+            spread(kernels.walk, count, tenures.shape[1] * step_ns, *made, *rules, first, tenures, *memory, *scratch)
+            search.spend(tenures.size, tenures.size * step_ns)
+        return self._points(states), self._points(np.take_along_axis(kept, np.argsort(kept_levels, 1)[..., None], 1))
 
     def _points(self, states: Ints) -> Floats:
         steps = np.zeros((*states.shape[:-1], self.variable.free.size))

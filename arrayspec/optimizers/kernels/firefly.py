@@ -6,7 +6,7 @@ import numpy as np
 
 from arrayspec.arrays import Floats, Ints
 from arrayspec.native.jit import kernel
-from arrayspec.native.lanes import WIDTH, load, nearest, put, splat, store
+from arrayspec.native.lanes import WIDTH, at_least, exp2, load, nearest, put, splat, store
 
 
 @kernel
@@ -44,12 +44,11 @@ def move(
                 h = np.uint32((h ^ (h >> 16)) * 0x7FEB352D)
                 h = np.uint32((h ^ (h >> 15)) * 0x846CA68B)
                 noise[n] = np.int32(h ^ (h >> 16)) * (alpha / 2**32)
-            beta, shake = splat(0.0), splat(0.0)
+            signs = splat(0.0)
             for lane in range(WIDTH):
                 i = min(item * WIDTH + lane, count - 1)
-                sign = 1.0 if scores[j] < scores[i] else -1.0 if repel and j != i else 0.0
-                beta = put(beta, lane, sign * beta0 * math.exp(-gamma * square[lane]) if sign else 0.0)  # (8)
-                shake = put(shake, lane, abs(sign))
+                signs = put(signs, lane, 1.0 if scores[j] < scores[i] else -1.0 if repel and j != i else 0.0)
+            beta, shake = signs * beta0 * exp2(at_least(-gamma / math.log(2) * square, -400.0)), signs * signs  # (8)
             for k in range(size):
                 here = load(x, k * WIDTH)
                 gap = swarm[j, k] - here

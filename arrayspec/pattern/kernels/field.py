@@ -8,7 +8,7 @@ import math
 
 from arrayspec.arrays import Complexes, Floats
 from arrayspec.native.jit import helper, kernel
-from arrayspec.native.lanes import WIDTH, Lanes, at_least, load, put, sincos, splat, store
+from arrayspec.native.lanes import WIDTH, Lanes, at_least, exp2, load, log2, put, root, sincos, splat, store
 from arrayspec.pattern.element import COSINE, DIPOLE, ISOTROPIC, Element
 
 X, Y, Z, PHASE, AMPLITUDE, REAL, IMAGINARY, AZIMUTH_COS, AZIMUTH_SIN, COLUMNS = range(10)
@@ -92,15 +92,17 @@ def gain(element: Element, u: Lanes, v: Lanes, w: Lanes) -> Lanes:
     y = frame[1, 0] * u + frame[1, 1] * v + frame[1, 2] * w
     z = frame[2, 0] * u + frame[2, 1] * v + frame[2, 2] * w
     result = splat(1.0)
-    for k in range(WIDTH if element.model != ISOTROPIC else 0):
-        if element.model == COSINE:
-            value = (z[k] if z[k] > 1e-11 else 0.0) ** (element.exponent / 2) if z[k] > -1e-11 else 0.0
-        elif element.model == DIPOLE:
-            across = math.sqrt(x[k] * x[k] + y[k] * y[k])
-            value = math.sin(math.pi / 2 * across * across / (1 + abs(z[k]))) / across if across > 1e-11 else 0.0
-        else:
-            value = _tabulated(element, x[k], y[k], z[k])
-        result = put(result, k, value)
+    if element.model == COSINE:
+        result = exp2(at_least(element.exponent / 2 * log2(at_least(z, 1e-300)), -400.0))
+        for k in range(WIDTH):
+            if z[k] <= (1e-11 if element.exponent else -1e-11):
+                result = put(result, k, 0.0)
+    elif element.model == DIPOLE:
+        across = x * x + y * y
+        result = sincos(across / (4.0 + 4.0 * root(z * z)))[0] / root(at_least(across, 1e-22))
+    elif element.model != ISOTROPIC:
+        for k in range(WIDTH):
+            result = put(result, k, _tabulated(element, x[k], y[k], z[k]))
     return result
 
 

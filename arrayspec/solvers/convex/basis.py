@@ -4,6 +4,9 @@ The mean of a solution of a convex problem and its mirror image is a solution to
 symmetric one. With symmetry through the centre the field is real, and each cone becomes two linear constraints.
 """
 
+import math
+from typing import NamedTuple
+
 import numpy as np
 from scipy import sparse
 
@@ -11,6 +14,7 @@ from arrayspec.arrays import Complexes, Floats, Ints
 from arrayspec.geometry.symmetry import INVERSION, orbits, partners
 from arrayspec.pattern.element import COSINE, ISOTROPIC
 from arrayspec.plan.plan import Design, Plan, Variable
+from arrayspec.solvers.convex.program import Program
 
 _EXACT = 1e-10
 _REFLECTIONS = np.diag([-1.0, 1, 1]), np.diag([1.0, -1, 1]), np.array([[0.0, 1, 0], [1, 0, 0], [0, 0, 1]])
@@ -34,6 +38,14 @@ def _keeps_problem(plan: Plan, reflection: Floats) -> bool:
         and (element.model == ISOTROPIC or (element.model == COSINE and np.allclose(reflection @ looks, looks)))
         and all(np.allclose(reflection @ c.setting.view.beam, c.setting.view.beam, 0, _EXACT) for c in plan.conditions)
     )
+
+
+class Bounds(NamedTuple):
+    """For each group of elements: amplitudes up to a common scale, and the largest angle of a weight."""
+
+    low: Floats
+    high: Floats
+    angle_deg: float = 180.0
 
 
 class Basis:
@@ -73,6 +85,36 @@ class Basis:
             self.matrix = sparse.hstack([sparse.csc_array(real)[:, own <= other], 1j * imaginary], format="csc")
         self.size: int = self.matrix.shape[1]
 
+    def bounds(self, restrict: bool) -> Bounds:
+        """What every design satisfies; or with `restrict`, what makes sure of the spec's bounds and dynamic range."""
+        low, high = self.low[self.first], self.high[self.first]
+        if not restrict:
+            return Bounds(low * (self.phase is None), high)
+        ratio_db = self.plan.limit("dynamic_range_db")[1] - 1e-4
+        low = np.minimum(np.maximum(low, high.max() * 10 ** (-max(ratio_db, 0) / 20)), high)
+        return Bounds(low, high, self._phases()[1])
+
+    def _phases(self) -> tuple[float, float]:
+        """The middle and half the width of the phases that all elements can take."""
+        if self.phase is None or self.phase.periodic.all():
+            return 0.0, 180.0
+        low, high = self.phase.free.low.max(), self.phase.free.high.min()
+        return ((low + high) / 2, (high - low) / 2) if high > low else (0.0, 180.0)
+
+    @staticmethod
+    def needs_scale(bounds: Bounds) -> bool:
+        return bool(bounds.low.any() or not bounds.high.all())
+
+    def confine(self, program: Program, bounds: Bounds, scale: Floats) -> None:
+        weights, low = sparse.csr_array(self.matrix)[self.first].toarray(), bounds.low[:, None]
+        if self.phase is None or low.any():
+            program.positive(program.form(weights.real) - low * scale)
+        if self.needs_scale(bounds):  # equal bounds would leave no interior
+            program.each_within(weights, (bounds.high[:, None] + 1e-9 * bounds.high.max()) * scale)
+        for side in (1, -1) if bounds.angle_deg < 180 else ():
+            edge = np.exp(1j * side * math.radians(90 - min(bounds.angle_deg, 90)))
+            program.positive(program.form((weights * edge).real))
+
     def rows(self, fields: Complexes) -> Complexes:
         return (self.matrix.T @ fields.T).T
 
@@ -89,5 +131,5 @@ class Basis:
             size / (size[self.high > 0] / self.high[self.high > 0]).max()
         )
         if self.phase is not None:
-            point[self.phase.columns] = self.phase.shares(np.degrees(np.angle(weights)).round(9))
+            point[self.phase.columns] = self.phase.shares(np.degrees(np.angle(weights)).round(9) + self._phases()[0])
         return point

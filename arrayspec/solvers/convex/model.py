@@ -1,6 +1,5 @@
 """Masks as a cone program, to which violated directions are added until the dense pattern holds."""
 
-import math
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
@@ -12,12 +11,13 @@ from arrayspec.pattern.element import ISOTROPIC
 from arrayspec.pattern.survey import FINE, Survey
 from arrayspec.plan import evaluate
 from arrayspec.plan.plan import Condition
-from arrayspec.solvers.convex.basis import Basis
+from arrayspec.solvers.convex.basis import Basis, Bounds
 from arrayspec.solvers.convex.program import Program
 from arrayspec.solvers.masks import Mask, fields
 from arrayspec.solvers.search import Search
 
 _ROUNDS = 40
+_COST_TOLERANCE, _LIMIT_TOLERANCE = 8e-4, 2e-4  # of the field: 0.007 dB, and less than the margin of limits
 _DEEPEST = 1e-6  # a cost is not pursued below this field ratio
 
 
@@ -42,13 +42,13 @@ class Ceiling:
 class Problem:
     ceilings: list[Ceiling]
     beam: Floats  # `beam . z` is 1
+    bounds: Bounds
     negative: list[Floats] = field(default_factory=list)  # rows that may not be positive
-    dynamic_range: float = math.inf
 
 
 class Outcome(NamedTuple):
     z: Floats
-    lower: float | None  # of the field ratio that was minimised
+    lower: float  # of the field ratio that was minimised
     elastic: (
         bool  # that ratio was the common factor on all limits, because there was no cost or the limits did not hold
     )
@@ -91,7 +91,7 @@ class Model:
         return np.sqrt(np.maximum(values, 0))[:, None] * vectors.T
 
     def _key(self, mask: Mask) -> object:
-        return id(mask.term), id(mask.condition), mask.view, mask.zone
+        return id(mask.term), id(mask.condition), mask.view, mask.zone, mask.hole and mask.hole.spread
 
     def ceiling(self, mask: Mask, reference: Floats) -> Ceiling:
         ceiling, key = Ceiling(mask, reference, np.empty(0)), self._key(mask)
@@ -103,57 +103,51 @@ class Model:
             self._known[key] = self._distinct(self.rows(mask.condition, mask.directions(self.search.plan, step)))
         return replace(ceiling, rows=self._known[key])
 
-    def _program(self, problem: Problem, z: Floats, levels: dict[int, float], elastic: bool) -> tuple[Program, Floats]:
-        """The unknowns are z, the scale of the amplitude bounds, and each cost's level over its last one."""
-        basis, size = self.basis, self.basis.size
-        program = Program(size + 1 + max(len(levels), 1))
+    def _program(self, problem: Problem, z: Floats, levels: dict[int, float]) -> tuple[Program, Floats]:
+        """The unknowns are z, each cost's level over its last one, and if need be the scale of the amplitude bounds.
+
+        With no `levels` of costs, one factor on all limits is minimised instead.
+        """
+        size, boxed = self.basis.size, self.basis.needs_scale(problem.bounds)
+        program = Program(size + max(len(levels), 1) + boxed)
         form, cost = program.form, np.zeros(program.size + 1)
-        program.zero(form(problem.beam, constant=-1))
-        if basis.phase is None:
-            low, high = basis.low[basis.first], basis.high[basis.first]
-            low = np.maximum(low, high.max() / problem.dynamic_range)
-            program.positive(form(np.column_stack([np.eye(size), -low])))
-            if low.any() or not high.all():
-                program.positive(form(np.column_stack([-np.eye(size), high])))
-        if basis.phase is not None or not (low.any() or not high.all()):
-            program.zero(form(np.ones(1), size))
+        self.basis.confine(program, problem.bounds, form(np.ones(1) * boxed, program.size - 1))
         for row in problem.negative:
             program.positive(form(-row))
         for ceiling in problem.ceilings:
             term, reference = ceiling.mask.term, max(abs(ceiling.reference @ z), 1e-9)
-            if elastic and ceiling.mask.is_cost:
+            if ceiling.mask.is_cost and not levels:
                 continue
-            if elastic or ceiling.mask.is_cost:
-                at = size + 1 + (0 if elastic else list(levels).index(id(term)))
-                level = ceiling.limit if elastic else levels[id(term)]
-                top, unit = form(np.ones(1), at), level * reference
-                cost[at] = (
-                    1.0
-                    if elastic or len(levels) == 1
-                    else abs(term.weight or 0) * (level / 8.7 if term.query.metric == "sll_ratio" else 1)
-                )
-                program.positive(top - form(constant=0.1 if elastic else max(ceiling.limit, _DEEPEST) / level))
+            if ceiling.mask.is_cost:
+                level, at = levels[id(term)], size + list(levels).index(id(term))
+                top, floor = form(np.ones(1), at), max(ceiling.limit, _DEEPEST) / level
+                # Several costs in dB are a concave sum, whose tangent is minimised again and again.
+                worth = abs(term.weight or 0) * (level / 8.7 if term.query.metric == "sll_ratio" else 1)
+                cost[at] = worth if len(levels) > 1 else 1.0
+            elif levels:
+                level, top, floor = ceiling.limit, form(ceiling.reference / reference), 0.0
             else:
-                top, unit = form(ceiling.reference / reference), ceiling.limit * reference
+                level, top, floor, cost[size] = ceiling.limit, form(np.ones(1), size), 0.1, 1.0
+            program.positive(top - form(constant=floor))
             if len(ceiling.rows):
-                (program.norm_within if ceiling.is_norm else program.each_within)(ceiling.rows / unit, top)
-        return program, cost
+                (program.norm_within if ceiling.is_norm else program.each_within)(
+                    ceiling.rows / (level * reference), top
+                )
+        return program, cost / cost.max()
 
-    def _cut(self, ceiling: Ceiling, z: Floats, tolerance: float, allowed: float) -> bool:
+    def _cut(self, ceiling: Ceiling, z: Floats, allowed: float) -> bool:
         """Add the directions of lobes that stand above `allowed`. Return whether any did by more than the tolerance."""
-        mask = ceiling.mask
+        mask, tolerance = ceiling.mask, _COST_TOLERANCE if ceiling.mask.is_cost else _LIMIT_TOLERANCE
         if ceiling.is_norm or mask.zone.at_deg:
             return False
         setting = replace(mask.condition.setting, view=mask.view)
-        keep = min(2000, 40 + 3 * self.search.plan.count)
+        keep = min(3000, 40 + 3 * self.search.plan.count)
         marks = Survey(mask.condition.arrays(self.basis.designed(z)), setting, FINE, keep).marks(mask.zone)[0]
-        above = marks[marks[:, 0] > (allowed * (1 + tolerance / 3)) ** 2]
+        above = marks[(marks[:, 0] > (allowed * (1 + tolerance / 5)) ** 2) & mask.keep(marks[:, 1:])]
         if len(above):
-            slack = np.abs(ceiling.rows @ z) < 0.5 * allowed
             # Rows far from binding make the program slow, but dropping them early lets the pattern swing back.
-            kept = (
-                ceiling.rows[~slack] if self.basis.size >= 80 and above[0, 0] < (1.05 * allowed) ** 2 else ceiling.rows
-            )
+            settling = above[0, 0] < (1.05 * allowed) ** 2
+            kept = ceiling.rows[np.abs(ceiling.rows @ z) > 0.3 * allowed] if settling else ceiling.rows
             ceiling.rows = self._distinct(np.concatenate([kept, self.rows(mask.condition, above[:, 1:])]))
             self._known[self._key(mask)] = ceiling.rows
         return bool(len(above) and above[0, 0] > (allowed * (1 + tolerance)) ** 2)
@@ -161,43 +155,38 @@ class Model:
     def solve(self, problem: Problem) -> Outcome | None:
         """Every round's design is offered to the search, so that one cut short by time still has a result."""
         search, size = self.search, self.basis.size
-        costs = {id(c.mask.term): 0.1 for c in problem.ceilings if c.mask.is_cost}
-        z, elastic, outcome = problem.beam / (problem.beam @ problem.beam), not costs, None
+        levels = {id(c.mask.term): 0.1 for c in problem.ceilings if c.mask.is_cost}
+        z, outcome = problem.beam / (problem.beam @ problem.beam), None
         for _ in range(_ROUNDS):
             if search.meter.halted:
                 break
-            program, cost = self._program(problem, z, {} if elastic else costs, elastic)
-            solution = program.solve(cost, lambda: search.meter.halted)
-            search.spend(0, 25 * sum(len(c.rows) for c in problem.ceilings) * size * (20 + size / 10))
+            program, cost = self._program(problem, z, levels)
+            solution = program.solve(cost, program.form(problem.beam, constant=-1), lambda: search.meter.halted)
             if solution is None:
-                if elastic or outcome and outcome.elastic or all(c.mask.is_cost for c in problem.ceilings):
+                if not levels or all(c.mask.is_cost for c in problem.ceilings):
                     break
-                elastic = True
+                levels = {}
                 continue
-            drift = max(
-                (abs(c.reference @ solution.x[:size] / (c.reference @ z or 1e-9) - 1) for c in problem.ceilings),
-                default=0,
-            )
-            z, factors = solution.x[:size], solution.x[size + 1 :]
-            scale = 1.0 if elastic else next(iter(costs.values()))
-            outcome = Outcome(z, None if solution.lower is None else solution.lower * scale, elastic)
-            if not elastic:
-                costs = {
-                    key: max(level * factor, _DEEPEST)
-                    for (key, level), factor in zip(costs.items(), factors, strict=True)
-                }
+            before, z, factors = z, solution.x[:size], solution.x[size : size + max(len(levels), 1)]
+            lower = solution.lower * next(iter(levels.values()), 1.0)
+            lower = max(lower, outcome.lower) if outcome and outcome.elastic == (not levels) else lower
+            outcome = Outcome(z, lower, not levels)
+            levels = {
+                key: max(level * factor, _DEEPEST)
+                for (key, level), factor in zip(levels.items(), factors, strict=False)
+            }
             point = self.basis.point(z)[None]
-            search.offer(point, evaluate.score(search.plan, point, FINE, 0.2), 10 * search.effort_ns)
-            violated = False
-            for ceiling in problem.ceilings:
-                if not (elastic and ceiling.mask.is_cost):
-                    level = (
-                        costs[id(ceiling.mask.term)]
-                        if ceiling.mask.is_cost
-                        else ceiling.limit * (factors[0] if elastic else 1)
-                    )
-                    violated |= self._cut(ceiling, z, 2e-4, level * abs(ceiling.reference @ z))
-            settled = elastic or len(costs) == 1 or np.abs(factors - 1).max() < 0.003
-            if not violated and settled and drift < 1e-3:
+            scores = evaluate.score(search.plan, point, FINE, 0.2)
+            search.offer(point, scores, 30 * search.effort_ns + solution.work / 10)
+            changing = len(levels) > 1 and np.abs(factors - 1).max() > 0.003
+            for ceiling in (c for c in problem.ceilings if levels or not c.mask.is_cost):
+                level = (
+                    levels[id(ceiling.mask.term)]
+                    if ceiling.mask.is_cost
+                    else ceiling.limit * (1 if levels else factors[0])
+                )
+                changing |= self._cut(ceiling, z, level * abs(ceiling.reference @ z))
+                changing |= abs(ceiling.reference @ (z - before)) > 1e-3 * abs(ceiling.reference @ z)
+            if not changing:
                 break
         return outcome

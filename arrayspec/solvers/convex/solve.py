@@ -8,10 +8,10 @@ import math
 
 import numpy as np
 
-from arrayspec.arrays import Floats
+from arrayspec.arrays import Complexes, Floats
 from arrayspec.pattern.directions import along
-from arrayspec.pattern.element import TABLE
-from arrayspec.pattern.survey import DENSE, FINE, Survey
+from arrayspec.pattern.element import ISOTROPIC, TABLE
+from arrayspec.pattern.survey import DENSE
 from arrayspec.pattern.view import Zone
 from arrayspec.plan import evaluate
 from arrayspec.plan.plan import Condition, Plan
@@ -21,8 +21,9 @@ from arrayspec.solvers.convex.model import Model, Problem
 from arrayspec.solvers.masks import SIDELOBES, Mask, fields
 from arrayspec.solvers.search import Found, Search
 
-_MOST_UNKNOWNS = 600
+_MOST_UNKNOWNS = 1300
 _LADDER = (1.0, 1.15, 1.3, 1.5, 1.75, 2.1, 2.6)  # first-null widths to try, over the uniform array's
+_EXACT = 1e-10
 _NUMERICAL_DB = 0.001  # taken off every bound
 
 
@@ -63,14 +64,9 @@ def _reference(model: Model, condition: Condition) -> Floats:
 def _restriction(model: Model, width_deg: float) -> Problem:
     plan = model.search.plan
     ceilings = [model.ceiling(mask, _reference(model, mask.condition)) for mask in _masks(plan, width_deg, 2)]
-    problem = Problem(ceilings, _reference(model, plan.conditions[0]))
-    problem.dynamic_range = (
-        10 ** (min(plan.limit("dynamic_range_db")[1] - 1e-4, 600) / 20)
-        if math.isfinite(plan.limit("dynamic_range_db")[1])
-        else math.inf
-    )
+    problem = Problem(ceilings, _reference(model, plan.conditions[0]), model.basis.bounds(restrict=True))
     if _has_width(plan):
-        problem.negative += [_aligned(model, condition, at[None])[0] for condition, at in masks.flanks(plan, width_deg)]
+        problem.negative += [row for c, at in masks.flanks(plan, width_deg) for row in _aligned(model, c, at)]
     pointing = plan.limit("pointing_error_deg")[1]
     for condition in plan.conditions if model.basis.phase and pointing < 10 else ():
         planes = condition.setting.view.planes
@@ -85,44 +81,45 @@ def _has_width(plan: Plan) -> bool:
     return any(term.query.metric in (*SIDELOBES, "fnbw_deg") and masks.lowers(term) for term in plan.terms)
 
 
+def _relaxed(mask: Mask, basis: Basis, at_beam: Complexes, width_deg: float) -> Mask | None:
+    """A mask that every design meets whose term holds, if there is one."""
+    name, view, element = mask.term.query.metric, mask.condition.setting.view, mask.condition.setting.element
+    if name == "level_db":
+        return mask
+    # Sidelobes and directivity are relative to the peak, which is at most the sum of the amplitudes.
+    if name == "hpbw_deg" or basis.phase or element.model == TABLE or not np.allclose(abs(at_beam), 1, 0, _EXACT):
+        return None
+    if name not in SIDELOBES:
+        return mask
+    if not view.is_cut or width_deg >= 180:
+        return None
+    # Only a pattern that is even in sin(theta) about the beam has half of its main lobe on each side.
+    flat, in_phase = not np.ptp(basis.design.positions[..., 2]), np.allclose(at_beam, at_beam[0, 0], 0, _EXACT)
+    middle = masks.centred(view, width_deg)
+    visible = middle != view or view.theta_deg == 0
+    even = view.region == "elevation" and flat and in_phase and visible and element.model == ISOTROPIC
+    return mask._replace(view=middle if even else view, zone=Zone(outside_deg=width_deg / (1 + even)), hole=None)
+
+
 def _relaxation(model: Model) -> Problem:
+    """Levels are relative to the beam's field. With amplitudes alone, the sum of the fields' sizes is no less than that."""
     plan, basis = model.search.plan, model.basis
-    width = plan.limit("fnbw_deg")[1]
+    width = min(plan.limit("fnbw_deg")[1], 180)
 
-    def at_beam(condition: Condition) -> Floats:
-        return fields(condition, basis.design, condition.setting.view.beam[None])
+    def at_beam(condition: Condition) -> tuple[Complexes, Complexes]:
+        each = fields(condition, basis.design, condition.setting.view.beam[None])
+        return each, basis.rows(each if basis.phase else np.abs(each))[0]
 
-    def reference(condition: Condition) -> Floats:
-        """No less than the beam's field if amplitudes alone are free; with phases, that field itself."""
-        return basis.rows(at_beam(condition) if basis.phase else np.abs(at_beam(condition)))[0]
-
-    beam, ceilings = reference(plan.conditions[0]), []
-    for mask in _masks(plan, min(width, 180), 0):
-        condition, name = mask.condition, mask.term.query.metric
-        own, element = reference(condition), condition.setting.element
-        proportional = np.allclose(
-            own * (beam @ beam.conj()), beam * (own @ beam.conj()), 0, 1e-10 * abs(beam @ beam.conj())
-        )
-        if name == "hpbw_deg" or ((mask.is_cost or basis.phase) and not proportional):
-            continue
-        # Sidelobes and directivity are relative to the peak, which is at most the sum of the amplitudes.
-        if name != "level_db" and (
-            basis.phase or element.model == TABLE or not np.allclose(abs(at_beam(condition)), 1, 0, 1e-10)
+    beam, ceilings = at_beam(plan.conditions[0])[1], []
+    for mask in _masks(plan, width, 0):
+        each, own = at_beam(mask.condition)
+        share = (own @ beam.conj()) / (beam @ beam.conj())
+        # One normalisation must serve all conditions.
+        if np.allclose(own, share * beam, 0, _EXACT * np.abs(own).max()) and (
+            valid := _relaxed(mask, basis, each, width)
         ):
-            continue
-        if name in SIDELOBES:
-            view = condition.setting.view
-            if not view.is_cut or width >= 180:
-                continue
-            flat = Survey(condition.arrays(basis.design), condition.setting, FINE).flat
-            in_phase = np.allclose(at_beam(condition), at_beam(condition)[0, 0], 0, 1e-10)
-            clear = abs(mask.view.theta_deg) + width / 2 < 90 and (mask.view != view or view.theta_deg == 0)
-            if not (view.region == "elevation" and flat and in_phase and clear and not element.model):
-                mask = mask._replace(view=view, zone=Zone(outside_deg=width))  # the main lobe may be lopsided
-        ceilings.append(
-            model.ceiling(mask, beam.real * abs(own @ beam.conj() / (beam @ beam.conj())) if proportional else own.real)
-        )
-    return Problem(ceilings, beam.real)
+            ceilings.append(model.ceiling(valid, abs(share) * beam.real))
+    return Problem(ceilings, beam.real, basis.bounds(restrict=False))
 
 
 def _prove(model: Model) -> None:
@@ -132,7 +129,7 @@ def _prove(model: Model) -> None:
     if not bounded:
         problem.ceilings = [ceiling for ceiling in problem.ceilings if not ceiling.mask.is_cost]
     outcome = model.solve(problem) if problem.ceilings and (bounded or not search.feasible) else None
-    if outcome is None or outcome.lower is None or outcome.lower < 2e-6:
+    if outcome is None or outcome.lower < 2e-6:
         return
     level_db = 20 * math.log10(outcome.lower) - _NUMERICAL_DB
     if outcome.elastic and level_db > 0:
@@ -175,7 +172,7 @@ def solve(search: Search, basis: Basis) -> list[Floats]:
     if not _has_width(plan) or (widest < 180 and not rivals):
         design(widest)
     else:
-        widths = sorted({min(widest, masks.uniform_width(plan) * factor) for factor in _LADDER})
+        widths = sorted({min(widest, masks.first_null_width(plan, plan.uniform) * factor) for factor in _LADDER})
         for width in widths:
             design(width)
         for step in (1.07, 1.035, 1.017, 1.008) if found else ():

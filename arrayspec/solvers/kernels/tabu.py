@@ -7,29 +7,61 @@ import numpy as np
 from arrayspec.arrays import Complexes, Floats, Ints
 from arrayspec.native.jit import helper, kernel
 
-UP, DOWN = 0, 1
 LOWEST, HIGHEST, WRAPS, MEMBERS = range(4)  # rows of `rules`; a column at level 0 switches off its members
-_HOT = 0.7  # samples that no move can raise to this share of the highest are taken not to change
+REAL, IMAGINARY, POWER = range(3)  # rows of `field`
+FULL_SCALE = 127  # of the table
+PADDING = 32  # columns, so that the inner loops are whole vectors
+_HOT = 0.75  # samples that no move can raise to this share of the highest are taken not to change
 
 
 @helper
-def _add_column(table: Ints, column: int, change: complex, field: Floats) -> None:
-    a, b = np.float32(change.real), np.float32(change.imag)
-    for m in range(len(table)):
-        x, y = np.float32(table[m, 0, column]), np.float32(table[m, 1, column])
-        field[0, m] += a * x - b * y
-        field[1, m] += a * y + b * x
+def _raised(power: float) -> float:
+    power += np.float32(1e-2)  # keeps its powers from being denormal
+    power *= power
+    power *= power
+    return power * power
 
 
 @helper
 def _add_sample(row: Ints, real: float, imaginary: float, weight: float, move: Floats, guide: Floats) -> None:
+    if len(row) == 1:
+        for d in range(len(guide)):
+            a = real + move[0, d] * np.float32(row[0, d])
+            guide[d] += _raised(a * a * weight)
+        return
     for d in range(len(guide)):
         x, y = np.float32(row[0, d]), np.float32(row[1, d])
         a, b = real + move[0, d] * x - move[1, d] * y, imaginary + move[0, d] * y + move[1, d] * x
-        power = (a * a + b * b) * weight + np.float32(1e-3)  # the constant keeps its powers from being denormal
-        power *= power
-        power *= power
-        guide[d] += power * power
+        guide[d] += _raised((a * a + b * b) * weight)
+
+
+@helper
+def _add_column(column: Ints, change: complex, weights: Floats, now: Floats) -> float:
+    """Update the field. Return the highest weighted power."""
+    a, b, last, imaginary = np.float32(change.real), np.float32(change.imag), len(column) - 1, np.float32(len(column) - 1)
+    for m in range(len(weights)):
+        x, y = np.float32(column[0, m]), np.float32(column[last, m]) * imaginary
+        real, turned = now[REAL, m] + a * x - b * y, now[IMAGINARY, m] + a * y + b * x
+        now[REAL, m], now[IMAGINARY, m], now[POWER, m] = real, turned, (real * real + turned * turned) * weights[m]
+    # Positive floats are in the same order as their bits, and the maximum of integers vectorises.
+    bits, top = now[POWER].view(np.int32), np.int32(1)
+    for m in range(len(bits)):
+        top = max(top, bits[m])
+    return np.int32(top).view(np.float32)  # type: ignore[return-value]
+
+
+@helper
+def _keep(state: Ints, level: float, kept: Ints, levels: Floats) -> None:
+    worst = 0
+    for k in range(len(levels)):
+        if abs(levels[k] - level) < 2e-5 * level:
+            return
+        if levels[k] > levels[worst]:
+            worst = k
+    if level < levels[worst]:
+        levels[worst] = level
+        for d in range(len(state)):
+            kept[worst, d] = state[d]
 
 
 @kernel
@@ -37,88 +69,75 @@ def walk(
     start: int,
     stop: int,
     table: Ints,
+    transposed: Ints,
     rest: Floats,
     weights: Floats,
     alphabet: Complexes,
     rules: Ints,
     least: int,
     most: int,
-    steps: int,
+    first: int,
     tenures: Ints,
     states: Ints,
+    barred: Ints,
     kept: Ints,
-    kept_guides: Floats,
+    kept_levels: Floats,
     field: Floats,
     moves: Floats,
     guides: Floats,
-    barred: Ints,
 ) -> None:
-    """Walk each chain `states[c]` [D] for `steps` moves of one level in one column, and keep the best states seen.
+    """Move each chain `states[c]` [D] by one level in one column for each of its `tenures`, counting from `first`.
 
-    The field in sample m is `rest[:, m] + sum of alphabet[level] * table[m, :, column]`, as real and imaginary parts.
-    Sample 0 is the beam. The guide is the 16-norm of the other fields, their powers times `weights`, over the beam's.
-    States count only if `least` to `most` members are on; a chain that leaves that range must turn back at once.
-    The last four are scratch for each chain.
+    The field in sample m is `rest[:, m] + sum of alphabet[level] * table[m, :, column]`, as real and imaginary parts,
+    or as a real part alone. Sample 0 is the beam, and has no weight. A move is chosen by the 16-norm of the weighted
+    fields over the beam's; the states that are kept are those with the lowest highest one. They count only with
+    `least` to `most` members on, and a chain that leaves that range must turn back at once. The last three are scratch.
     """
-    size, kinds, levels = states.shape[1], moves.shape[1], len(alphabet)
-    reach = 32767.0 * abs(alphabet[1] - alphabet[0])
+    size, kinds, wrap, parts = states.shape[1], moves.shape[1], len(alphabet) - 1, table.shape[1]
+    reach = FULL_SCALE * abs(alphabet[1] - alphabet[0])
     for c in range(start, stop):
-        state, now, count, record = states[c], field[c], 0, math.inf
-        for m in range(len(table)):
-            now[0, m], now[1, m] = rest[0, m], rest[1, m]
+        state, now, count, record, top = states[c], field[c], 0, math.inf, 1.0
+        for m in range(len(table) if first == 0 else 0):
+            now[REAL, m], now[IMAGINARY, m] = rest[0, m], rest[1, m]
         for d in range(size):
-            _add_column(table, d, alphabet[state[d] % levels], now)
+            if first == 0 or d == 0:
+                top = _add_column(transposed[d], alphabet[state[d] & wrap] * (first == 0), weights, now)
             count += rules[MEMBERS, d] * (state[d] > 0)
-        for step in range(steps):
-            top = 1e-30
-            for m in range(1, len(table)):
-                top = max(top, (now[0, m] * now[0, m] + now[1, m] * now[1, m]) * weights[m])
+        for step in range(first, first + tenures.shape[1]):
             for kind in range(kinds):
                 for d in range(size):
-                    way = (1 if state[d] == rules[LOWEST, d] else -1) if kinds == 1 else 1 - 2 * kind
-                    change = alphabet[(state[d] + way) % levels] - alphabet[state[d] % levels]
+                    way = 1 - 2 * (state[d] if kinds == 1 else kind)
+                    change = alphabet[(state[d] + way) & wrap] - alphabet[state[d] & wrap]
                     moves[c, kind, 0, d], moves[c, kind, 1, d], guides[c, kind, d] = change.real, change.imag, 0.0
-            cold = 0.0
+            weight, hot, scale = -1.0, 0.0, np.float32(1 / top)
             for m in range(1, len(table)):
-                weight = weights[m] / top
-                power = (now[0, m] * now[0, m] + now[1, m] * now[1, m]) * weight
-                gap = _HOT - reach * math.sqrt(weight)
-                if gap > 0 and power < gap * gap:
-                    cold += power**8
-                    continue
-                for kind in range(kinds):
-                    _add_sample(table[m], now[0, m], now[1, m], np.float32(weight), moves[c, kind], guides[c, kind])
+                if weights[m] != weight:
+                    weight = weights[m]
+                    hot = max(0.0, _HOT * math.sqrt(top) - reach * math.sqrt(weight)) ** 2
+                for kind in range(kinds if now[POWER, m] >= hot else 0):
+                    _add_sample(table[m], now[REAL, m], now[IMAGINARY, m], weights[m] * scale, moves[c, kind], guides[c, kind])
             best, chosen, chosen_way, chosen_count = math.inf, -1, 0, 0
             for kind in range(kinds):
                 for d in range(size):
-                    way = (1 if state[d] == rules[LOWEST, d] else -1) if kinds == 1 else 1 - 2 * kind
+                    way = 1 - 2 * (state[d] if kinds == 1 else kind)
                     level = state[d] + way
                     after = count + rules[MEMBERS, d] * (int(level > 0) - int(state[d] > 0))
                     if not (rules[WRAPS, d] or rules[LOWEST, d] <= level <= rules[HIGHEST, d]):
                         continue
                     if (count < least and after < count) or (count > most and after > count):
                         continue
-                    x, y, a, b = table[0, 0, d], table[0, 1, d], moves[c, kind, 0, d], moves[c, kind, 1, d]
-                    beam = (now[0, 0] + a * x - b * y) ** 2 + (now[1, 0] + a * y + b * x) ** 2
-                    guide = (guides[c, kind, d] + cold) * (top / beam) ** 8
-                    if guide < best and (barred[c, d] <= step or (guide < record * 0.999 and least <= after <= most)):
+                    x, y = table[0, 0, d], table[0, parts - 1, d] * (parts - 1)
+                    a, b = moves[c, kind, 0, d], moves[c, kind, 1, d]
+                    beam = (now[REAL, 0] + a * x - b * y) ** 2 + (now[IMAGINARY, 0] + a * y + b * x) ** 2
+                    guide = guides[c, kind, d] * (np.float64(top) / beam) ** 8
+                    if guide < best and (barred[c, d] <= step or (guide < record * 0.98 and least <= after <= most)):
                         best, chosen, chosen_way, chosen_count = guide, d, way, after
             if chosen < 0:
                 continue
-            _add_column(
-                table, chosen, alphabet[(state[chosen] + chosen_way) % levels] - alphabet[state[chosen] % levels], now
-            )
+            change = alphabet[(state[chosen] + chosen_way) & wrap] - alphabet[state[chosen] & wrap]
+            top = _add_column(transposed[chosen], change, weights, now)
             state[chosen] += chosen_way
-            count, barred[c, chosen] = chosen_count, step + 1 + tenures[c, step]
+            count, barred[c, chosen] = chosen_count, step + 1 + tenures[c, step - first]
             if least <= count <= most:
-                record, worst = min(record, best), 0
-                for k in range(kept.shape[1]):
-                    if abs(kept_guides[c, k] - best) < 1e-4 * best:
-                        worst = -1
-                        break
-                    if kept_guides[c, k] > kept_guides[c, worst]:
-                        worst = k
-                if worst >= 0 and best < kept_guides[c, worst]:
-                    kept_guides[c, worst] = best
-                    for d in range(size):
-                        kept[c, worst, d] = state[d]
+                record = min(record, best)
+                _keep(state, top / (now[REAL, 0] ** 2 + now[IMAGINARY, 0] ** 2), kept[c], kept_levels[c])
