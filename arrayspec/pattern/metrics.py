@@ -39,16 +39,13 @@ class Metric:
     worse: int = 1  # +1 if the worst of several conditions is the highest, -1 if the lowest
     absent: float = 0.0  # what costs and constraints use where the figure does not exist
     margin: float = 0.0  # how far inside a limit searches stay, so that it also holds when measured another way
-    grain: float | None = None  # a change worth about 1 dB of sidelobe level; None for 3% of the value
+    grain: float | None = None  # a change worth about 1 dB of sidelobe level; None for 3% of a limit
     rows: slopes.RowMaker | None = None  # the smooth pieces and their derivatives; None for finite differences
     standard: bool = False  # reported for every design
     needs: str = ""  # "zone", "above_db", "cut" or "circular"; see spec.checks
     length: bool = False
     by_nulls: bool = False  # depends on where the main lobe ends
     of_pattern: bool = True  # False if it is the same under all conditions
-
-    def grain_at(self, value: float) -> float:
-        return self.grain or max(0.03 * abs(value), 1e-9)
 
 
 METRICS: Registry[Metric] = Registry("metric")

@@ -118,7 +118,9 @@ class View:
                 turns = np.linspace(a, b, 9 + 8 * int((b - a) * length / 8))
                 if flat and self.region == "elevation":
                     low, high = np.sin(np.radians(self.theta_deg + 360 * np.array([a, b])))
-                    turns = np.arcsin(np.linspace(low, high, 2 + int((high - low) / step))) / (2 * np.pi) + self.turns(0)
+                    turns = np.arcsin(np.linspace(low, high, 2 + int((high - low) / step))) / (2 * np.pi) + self.turns(
+                        0
+                    )
                 parts.append(along(circle, turns))
         if not self.is_cut:
             top = 180.0 if self.region == "sphere" else 90.0

@@ -41,9 +41,7 @@ class Lineariser:
     def __init__(self, plan: Plan, keep: int) -> None:
         """`keep` is the number of lobes that each term follows."""
         self.plan, self.keep = plan, keep
-        # The merit's unit: a grain of the cost that weighs most. Limits are in their own grains.
-        self.unit = max((abs(cost.weight) * _typical_grain(cost) for cost in plan.costs if cost.weight), default=1.0)
-        self.groups = [group for term in plan.terms for group in _groups(term, self.unit)]
+        self.groups = [group for term in plan.terms for group in _groups(term, plan.cost_grain)]
         self.hard: Bools = np.array([group.term.weight is None for group in self.groups], bool)
         self.hinged: Bools = np.array([group.hinged for group in self.groups], bool)
         self._jacobian: dict[int, Floats] | None = None
@@ -116,6 +114,7 @@ class Lineariser:
 
 
 def _groups(term: Term, unit: float) -> list[Group]:
+    """The merit counts costs in `unit`, and limits in their own grains."""
     factor = 1 / term.grain if term.weight is None else abs(term.weight) / unit
     if not term.limited:
         return [Group(term, math.copysign(1, term.weight or 1), 0.0, factor, False)]
@@ -125,10 +124,6 @@ def _groups(term: Term, unit: float) -> list[Group]:
     turn = math.copysign(1, term.weight or 1)  # a reward for excess has no floor to run into
     sides = ((1.0, high - inset), (-1.0, low + inset))
     return [Group(term, side * turn, limit, factor, turn > 0) for side, limit in sides if math.isfinite(limit)]
-
-
-def _typical_grain(term: Term) -> float:
-    return term.grain if term.limited else term.metric.grain or (0.1 if term.metric.length else 1.0)
 
 
 def _oriented(group: Group, rows: Rows, tag: float) -> Rows:

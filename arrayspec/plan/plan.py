@@ -129,6 +129,11 @@ class Plan:
         """For each column the number of values that it can take; 0 if it is continuous."""
         return np.concatenate([np.full(variable.free.size, variable.levels) for variable in self.variables.values()])
 
+    @lazy
+    def cost_grain(self) -> float:
+        """A change of the cost that matters about as much as 1 dB of sidelobe level."""
+        return max((abs(term.weight) * term.grain for term in self.costs if term.weight), default=1.0)
+
     def limit(self, metric: str) -> tuple[float, float]:
         """The tightest constraints on a metric."""
         terms = [term for term in self.constraints if term.query.metric == metric]

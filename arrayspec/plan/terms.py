@@ -33,7 +33,11 @@ class Term:
 
     @lazy
     def grain(self) -> float:
-        return self.metric.grain_at(self.high if math.isfinite(self.high) else self.low)
+        """A change of the metric that matters about as much as 1 dB of sidelobe level."""
+        limit = self.high if math.isfinite(self.high) else self.low
+        return self.metric.grain or (
+            0.03 * abs(limit) if self.limited and limit else 0.1 if self.metric.length else 1.0
+        )
 
     def limits(self, caution: float) -> tuple[float, float]:
         """The limits, drawn in by `caution` times the metric's margin. With none, they allow for rounding."""

@@ -7,13 +7,11 @@ import numpy as np
 from arrayspec.arrays import Floats
 from arrayspec.optimizers.base import INFEASIBLE, Space
 from arrayspec.solvers import levels, masks, multistart, starts, tabu
-from arrayspec.solvers.search import Found, Search
+from arrayspec.solvers.search import Found, Search, fittest, score_of
 from arrayspec.solvers.tabu import Round, Style
 
-_CHAINS = 4
-import os
-
-DEBUG = os.environ.get("DEBUG")
+_ELITE = 40
+_STALE = 25  # rounds without a better design, after which the search starts anew
 
 
 def _start(search: Search, relaxed: Floats | None) -> Floats:
@@ -34,24 +32,30 @@ def _start(search: Search, relaxed: Floats | None) -> Floats:
     return Space(plan.periodic).confine(point)
 
 
-def _best(search: Search, points: Floats) -> Found:
-    scores = search.score(points)
-    return Found(float(scores.min()), points[scores.argmin()]) if len(scores) else Found(math.inf, points[0])
+def _best_of_each(search: Search, points: Floats) -> list[Found]:
+    """For designs [C, K, D], the best of each row."""
+    scores = np.full(points.shape[0] * points.shape[1], np.inf)
+    found = search.score(points.reshape(len(scores), -1))
+    scores[: len(found)] = found
+    return [
+        Found(float(row.min()), each[row.argmin()])
+        for row, each in zip(scores.reshape(len(points), -1), points, strict=True)
+    ]
 
 
 def _restyled(search: Search, style: Style, spread: float) -> Style:
     null, mask, tenure = np.exp(search.rng.normal(0, spread, 3) * [1, 1, 6])
-    width = min(style.null_width_deg * null, search.plan.limit("fnbw_deg")[1] * 1.02, 170)
+    width = min(style.null_width_deg * null, search.plan.limit("fnbw_deg")[1] * 1.03, 170)
     share = np.clip(style.mask_width_deg / style.null_width_deg * mask, 0.75, 1.35)
-    return Style(float(width), float(width * share), float(np.clip(style.tenure * tenure, 0.15, 2)))
+    return Style(float(width), float(width * share), float(np.clip(style.tenure * tenure, 0.1, 1)))
 
 
-def _counts(search: Search, best: Found) -> tuple[float, float]:
+def _counts(search: Search) -> tuple[float, float]:
     """The numbers of elements to look among. Where fewer are wanted, that is fewer than the best design has."""
-    plan = search.plan
+    plan, best = search.plan, search.archive.leader
     least, most = plan.limit("active_elements")
     costs = [term for term in plan.costs if term.query.metric == "active_elements" and masks.lowers(term)]
-    if costs and best.score < INFEASIBLE and (len(plan.costs) == 1 or search.rng.random() < 0.5):
+    if costs and best and best.score < INFEASIBLE and (len(plan.costs) == 1 or search.rng.random() < 0.5):
         most = max(least, min(most, np.count_nonzero(plan.design(best.point[None]).amplitude) - 1))
     return least, most
 
@@ -60,41 +64,40 @@ def solve(search: Search, relaxed: Floats | None) -> None:
     """`relaxed` is a good design of the same plan without quantisation."""
     plan, rng, variables = search.plan, search.rng, levels.discrete(search.plan)
     tries = max(2, min(64, search.batch() // 2))
-
-    def begin() -> Found:
-        return _best(search, np.array([_start(search, relaxed) for _ in range(tries)]))
-
-    best = leader = begin()
-    chains = np.tile(leader.point, (_CHAINS, 1))
-    width = min(plan.limit("fnbw_deg")[1], 1.5 * masks.first_null_width(plan, plan.uniform))
-    styles, stale = [(math.inf, Style(width, width, 0.5))], 0
-    while not search.done:
+    natural = masks.first_null_width(plan, plan.uniform if relaxed is None else plan.design(relaxed[None]))
+    limit = plan.limit("fnbw_deg")[1]
+    width = natural if relaxed is not None else limit if limit < 2 * natural else 1.5 * natural
+    styles, stale = [(math.inf, Style(width, 0.97 * width, 0.2))], 0
+    elite: list[Found] = []
+    while not (search.done and search.history):
         search.meter.iterations += 1
-        found = leader
-        style = _restyled(search, styles[int(len(styles) * rng.random() ** 2)][1], 0.04 if len(styles) > 1 else 0)
-        walked = None
-        if tabu.guided(plan):
+        if not elite:
+            elite = fittest(_best_of_each(search, np.array([[_start(search, relaxed)] for _ in range(tries)])), _ELITE)
+        style = _restyled(
+            search, styles[int(len(styles) * rng.random() ** 2)][1], rng.choice([0.01, 0.04]) * (len(styles) > 1)
+        )
+        leader, walked, outcomes = elite[0], None, []
+        if tabu.guided(plan) and not search.halted:
             variable = variables[search.meter.iterations % len(variables)]
-            walked = Round(search, variable, leader.point, style).walk(chains, *_counts(search, best))
-        if walked:
-            few = max(2, search.batch(0.5) // _CHAINS)
-            outcomes = [_best(search, kept[:few]) for kept in walked[1]]
-            order = np.argsort([outcome.score for outcome in outcomes])
-            chains, found = walked[0], outcomes[order[0]]
-            styles = sorted([*styles, (found.score, style)], key=lambda entry: entry[0])[:6]
-            if DEBUG:
-                print(
-                    np.round(style, 3), np.round([min(o.score, 9) for o in outcomes], 2), round(search.meter.seconds, 1)
-                )
-            chains[order[-1]] = min(found, leader, key=lambda each: each.score).point
-        if not walked or found.score < best.score + 0.3 or min(found.score, best.score) >= INFEASIBLE:
-            found = levels.climb(search, found, 1 if walked else 3)
-        if found.score < leader.score and multistart.possible(plan):
-            found = min([found, *multistart.polish(search, [found.point])], key=lambda each: each.score)
-        stale = 0 if found.score < leader.score else stale + 1
-        leader = min(leader, found, key=lambda each: each.score)
-        best = min(best, leader, key=lambda each: each.score)
-        if stale >= (12 if walked else 1) and not search.done:
-            leader, stale = begin(), 0
-            chains[:] = leader.point
+            walked = Round(search, variable, leader.point, style).walk(
+                np.array([e.point for e in elite]), *_counts(search)
+            )
+        if walked is not None:
+            outcomes = _best_of_each(search, walked[:, : max(1, search.batch() // len(walked))])
+            styles = sorted([*styles, (float(np.quantile([o.score for o in outcomes], 0.3, method="lower")), style)])[
+                :5
+            ]
+        # Where the guide is of little use, as with limits that it knows nothing of, the full evaluator has to lead.
+        found = min(outcomes, key=score_of, default=leader)
+        if not outcomes or found.score > leader.score + plan.cost_grain or found.score >= INFEASIBLE:
+            outcomes.append(levels.climb(search, elite[int(len(elite) * rng.random() ** 3)], 2))
+        elif found.score < leader.score:
+            outcomes.append(levels.climb(search, found, 1))
+        found = min(outcomes, key=score_of)
+        if multistart.possible(plan) and (found.score < leader.score or not stale):
+            outcomes += multistart.polish(search, [min(found, leader, key=score_of).point])
+        elite = fittest([*elite, *outcomes], _ELITE)
+        stale = 0 if elite[0].score < leader.score else stale + 1
+        if stale >= (_STALE if relaxed is None else 8):
+            elite, stale = [], 0
         search.check_proof()

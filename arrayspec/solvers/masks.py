@@ -19,12 +19,14 @@ HALF_POWER_DB = -10 * math.log10(2)
 
 
 def centred(view: View, width_deg: float) -> View:
-    """The view on the middle of a main lobe this wide. A flat array's lobe is symmetric in sin(theta), not in theta."""
+    """The view on the middle of a main lobe this wide. A flat array's lobe is symmetric in sin(theta), not in theta,
+    until it reaches the horizon and ends there."""
     if view.region in ("azimuth", "sphere"):
         return view
     sine = math.sin(math.radians(view.theta_deg)) / max(math.cos(math.radians(width_deg / 2)), 1e-9)
-    middle = math.degrees(math.asin(max(-1.0, min(1.0, sine))))
-    return View(view.region, middle, view.phi_deg) if abs(middle) + width_deg / 2 < 90 else view
+    middle = min(math.degrees(math.asin(min(1.0, abs(sine)))), 90 - width_deg / 2)
+    endfire = middle + width_deg / 2 < abs(view.theta_deg) + 1
+    return view if endfire else View(view.region, math.copysign(middle, sine), view.phi_deg)
 
 
 def _ends(view: View, width_deg: float) -> Floats:
@@ -44,8 +46,11 @@ class MainLobe:
         positions = plan.fixed.positions[0]
         self._moments = np.cov(positions.T, bias=True)
         self.spread = 1.0
-        sizes = np.concatenate([self._size(c, _ends(c.setting.view, width_deg), c.scale * c.setting.view.beam) for c in plan.conditions])
-        self.spread = float(sizes[sizes > 1e-6 * sizes.max()].min(initial=1e9 * bool(sizes.any()))) + 1e-12
+        sizes = np.concatenate(
+            [self._size(c, _ends(c.setting.view, width_deg), c.scale * c.setting.view.beam) for c in plan.conditions]
+        )
+        sizes = sizes.reshape(-1, 2).max(1)  # a line has no extent in one plane, and so no width there
+        self.spread = float(min(sizes[sizes > 1e-6 * sizes.max()], default=1.0))
 
     def _size(self, condition: Condition, directions: Floats, steer: Floats) -> Floats:
         waves = condition.scale * directions - steer
@@ -58,7 +63,9 @@ class MainLobe:
         """Where the lobe ends within the region: on a cut both ways, and else in so many even bearings from the beam."""
         view = condition.setting.view
         angles = np.arange(2) * np.pi if view.is_cut else np.arange(bearings) * 2 * np.pi / bearings
-        ways = np.outer(np.cos(angles), view.planes[0][2]) + np.outer(np.sin(angles), view.planes[-1][2]) * (not view.is_cut)
+        ways = np.outer(np.cos(angles), view.planes[0][2]) + np.outer(np.sin(angles), view.planes[-1][2]) * (
+            not view.is_cut
+        )
 
         def at(radians: Floats) -> Floats:
             return view.beam * np.cos(radians)[..., None] + ways * np.sin(radians)[..., None]

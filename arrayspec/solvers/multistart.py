@@ -6,15 +6,14 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from arrayspec.arrays import Floats
-from arrayspec.optimizers.base import INFEASIBLE
 from arrayspec.pattern.survey import DENSE
 from arrayspec.plan import evaluate
 from arrayspec.plan.plan import Plan
 from arrayspec.solvers import refine, smooth, starts
-from arrayspec.solvers.search import Found, Search
+from arrayspec.solvers.search import Found, Search, alike, fittest
 
 _ELITE = 12
-_SAME = 0.003  # two local searches whose scores differ by less found the same design
+_SAME = 0.003  # two local searches whose costs differ by fewer grains found the same design
 
 
 def possible(plan: Plan) -> bool:
@@ -51,7 +50,7 @@ def _run(
 
 def _confirmed(search: Search, found: Found) -> Found:
     """A new best design is measured densely at once, so that a wrong claim does not lead the search."""
-    if found.score > search.archive.score + _SAME or search.meter.halted:
+    if found.score > search.archive.score + _SAME * search.plan.cost_grain or search.meter.halted:
         return found
     score = evaluate.score(search.plan, found.point[None], DENSE)
     search.offer(found.point[None], score, 20 * search.effort_ns, dense=True)
@@ -72,17 +71,13 @@ def polish(search: Search, points: Sequence[Floats]) -> list[Found]:
     return outcomes
 
 
-def _alike(a: float, b: float) -> bool:
-    return abs(a - b) < _SAME * (INFEASIBLE if min(a, b) >= INFEASIBLE else 1)
-
-
 def explore(search: Search) -> None:
     plan, rng, meter = search.plan, search.rng, search.meter
     known = search.archive.best()
     elite = [known] if known else []
     is_fresh: list[bool] = []
     fresh_scores: list[float] = []
-    places = refine.places(search)
+    places, same = refine.places(search), _SAME * plan.cost_grain
 
     def take() -> Floats | None:
         if search.done:
@@ -95,12 +90,10 @@ def explore(search: Search) -> None:
 
     def ended(number: int, found: Found) -> None:
         found = _confirmed(search, found)
-        twins = [other for other in elite if _alike(other.score, found.score)]
-        others = [other for other in elite if not _alike(other.score, found.score)]
-        elite[:] = sorted([*others, min([found, *twins], key=lambda f: f.score)], key=lambda f: f.score)[:_ELITE]
+        elite[:] = fittest([*elite, found], _ELITE, same)
         if is_fresh[number]:
             fresh_scores.append(found.score)
-            agreeing = sum(_alike(score, elite[0].score) for score in fresh_scores)
+            agreeing = sum(alike(score, elite[0].score, same) for score in fresh_scores)
             if agreeing >= 200 or (agreeing >= 24 and agreeing >= 0.9 * len(fresh_scores) >= places):
                 search.settled = search.settled or "converged"
 

@@ -196,7 +196,7 @@ class Walkers:
         gain = self.past[at, slot] - merit
         self.past[at, slot] = merit
         still = ((self.expected[at] < 2e-6) & ~self._rising) | (self.radius[at] < 1e-7) | (gain < 1e-4)
-        behind = merit - rival / self.linearise.unit if rival < INFEASIBLE else -np.inf
+        behind = merit - rival / self.search.plan.cost_grain if rival < INFEASIBLE else -np.inf
         return still | (4 * gain < behind) | (self.age[at] >= _LONGEST)
 
 

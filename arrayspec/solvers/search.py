@@ -1,7 +1,8 @@
 """The state that all methods share: the best design so far, and how it came about."""
 
 import math
-from collections.abc import Callable
+import operator
+from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -21,6 +22,22 @@ _ARCHIVE = 64
 class Found(NamedTuple):
     score: float
     point: Floats
+
+
+score_of: Callable[[Found], float] = operator.attrgetter("score")
+
+
+def alike(a: float, b: float, within: float) -> bool:
+    """Whether two searches have found the same design, or its mirror image."""
+    return abs(a - b) < (1e-3 * INFEASIBLE if min(a, b) >= INFEASIBLE else within)
+
+
+def fittest(found: Iterable[Found], count: int, within: float = 1e-7) -> list[Found]:
+    """The best designs that are not alike, in order."""
+    kept: list[Found] = []
+    for each in sorted(found, key=score_of):
+        kept += [each] * (not kept or not alike(kept[-1].score, each.score, within))
+    return kept[:count]
 
 
 class Archive:

@@ -18,9 +18,9 @@ from arrayspec.solvers.masks import Mask, fields
 from arrayspec.solvers.search import Search
 
 _TABLE_ENTRIES = 120_000_000  # with more, each round moves only some of the columns
-_ROUND_NS = 6e7  # for one chain
+_ROUND_NS = 2e8
 _ENTRY_NS = 15
-_KEPT = 12
+_KEPT = 6
 
 
 class Style(NamedTuple):
@@ -28,7 +28,7 @@ class Style(NamedTuple):
 
     null_width_deg: float
     mask_width_deg: float
-    tenure: float  # the least number of steps for which a column stays put, over the root of their number
+    tenure: float  # how long a column may have to stay put, over the root of their number
 
 
 class Samples(NamedTuple):
@@ -55,7 +55,7 @@ def _samples(plan: Plan, leader: Floats, style: Style) -> list[Samples]:
     ceilings = masks.ceilings(plan, style.mask_width_deg, 1)
     found = [Samples(plan.conditions[0], plan.view.beam[None], 1.0)]
     found += [
-        Samples(m.condition, m.directions(plan, 0.45 if m.view.is_cut else 1.0), _level(plan, m, values))
+        Samples(m.condition, m.directions(plan, 0.6 if m.view.is_cut else 1.0), _level(plan, m, values))
         for m in ceilings
     ]
     if math.isfinite(plan.limit("fnbw_deg")[1]):
@@ -110,7 +110,9 @@ class Round:
         for condition, directions, ceiling, offset in self.samples:
             arrays = condition.arrays(self.design)
             arrays = arrays._replace(amplitude=amplitude[None], phase=arrays.phase + phase - self.design.phase)
-            marks.append(np.log(Survey(arrays, condition.setting, SEARCH).power(directions)[0] + 1e-30) - ceiling + offset)
+            marks.append(
+                np.log(Survey(arrays, condition.setting, SEARCH).power(directions)[0] + 1e-30) - ceiling + offset
+            )
         first = np.zeros(sum(map(len, marks)), bool)
         first[np.unique(np.concatenate(marks).round(9), return_index=True)[1]] = True
         parts = np.split(first, np.cumsum([len(part) for part in marks]))
@@ -132,7 +134,10 @@ class Round:
                 found = found + offset * beam if offset else found
                 rows, others, here = found @ (self.factors * unit), found @ self.rest * unit, slice(at, at + len(block))
                 table[here, 0, :size], table[here, 1, :size] = np.rint(rows.real), np.rint(rows.imag)
-                rest[:, here], weights[here] = (others.real, others.imag), (ceiling * np.abs(beam).mean() + 1e-9) ** -2.0
+                rest[:, here], weights[here] = (
+                    (others.real, others.imag),
+                    (ceiling * np.abs(beam).mean() + 1e-9) ** -2.0,
+                )
                 at += len(block)
                 self.search.spend(0, _ENTRY_NS * found.size)
         weights[0] = 0
@@ -140,33 +145,50 @@ class Round:
             table = np.ascontiguousarray(table[:, :1])
         return table, np.ascontiguousarray(table.T), rest, weights
 
-    def walk(self, chains: Floats, least: float, most: float) -> tuple[Floats, Floats] | None:
-        """Walk on from designs [C, D] with `least` to `most` elements on. Return where they end, and their best."""
-        search, variable, made = self.search, self.variable, self._table()
-        count, size, kinds = len(chains), len(self.columns), 1 if variable.levels == 2 and variable.name != "phase_deg" else 2
-        if made is None or search.meter.left < 4 * count * _KEPT:
+    def walk(self, elite: Floats, least: float, most: float) -> Floats | None:
+        """Walk on from designs [E, D], best first, with `least` to `most` elements on. Return each chain's best.
+
+        Small arrays get many short chains, each from a cross of two designs. On large ones that would undo more than a
+        chain has time to mend, so two chains go on from the best.
+        """
+        search, variable, rng, made = self.search, self.variable, self.search.rng, self._table()
+        size, kinds = len(self.columns), 1 if variable.levels == 2 and variable.name != "phase_deg" else 2
+        if made is None or search.meter.left < 8 * _KEPT:
             return None
         samples, parts, width = made[0].shape
-        step_ns = samples * (1.5 + 0.03 * width * kinds * parts) + 10 * size * kinds
-        wanted = max(min(_ROUND_NS / step_ns, 100 * size), 3 * _ENTRY_NS * samples * search.plan.count / step_ns / count)
-        steps = int(min(max(wanted, min(size, 300)), search.meter.left / count - 2 * _KEPT))
-        states = np.rint((chains[:, variable.columns] - self.origin) / levels.stride(variable))[:, self.columns]
-        states = np.where(self.rules[kernels.WRAPS], states, np.clip(states, *self.rules[:2])).astype(np.int64, order="C")
+        step_ns = samples * (3 + 0.025 * width * kinds * parts) + 10 * size * kinds
+        total = max(_ROUND_NS, 4 * _ENTRY_NS * samples * search.plan.count) / step_ns
+        total = min(total, 300 * size, search.meter.left / 2)
+        count = int(np.clip(total / (10 * size), 1, 32)) * 2
+        steps = int(total / count)
+        states = np.rint((elite[:, variable.columns] - self.origin) / levels.stride(variable))[:, self.columns]
+        if count > 2:
+            mothers, fathers = states[(len(elite) * rng.random((2, count)) ** 1.5).astype(int)]
+            states = np.where(rng.random(mothers.shape) < 0.5, mothers, fathers)
+        states = np.resize(states, (count, size))
+        states = np.where(self.rules[kernels.WRAPS], states, np.clip(states, *self.rules[:2])).astype(
+            np.int64, order="C"
+        )
         others = np.count_nonzero(self.rest)
         corridor = math.ceil(min(max(least, 1), 1e6)) - others, int(min(max(most, 0), search.plan.count)) - others
         rules = self.alphabet, self.rules, *(corridor if self.rules[kernels.MEMBERS].any() else (0, 0))
         kept, kept_levels = np.repeat(states[:, None], _KEPT, 1), np.full((count, _KEPT), np.inf)
         memory = states, np.zeros_like(states), kept, kept_levels
-        scratch = [np.zeros((count, *shape), np.float32) for shape in ((3, samples), (kinds, 2, width), (kinds, width))]
-        base, stretch = self.style.tenure * math.sqrt(size), max(1, int(_ROUND_NS / step_ns))
+        shapes = (kernels.ROWS, samples), (kinds, 2, width), (kinds, width)
+        scratch = [np.zeros((count, *shape), np.float32) for shape in shapes]
+        stretch = max(1, int(_ROUND_NS / step_ns / count))
         for first in range(0, steps, stretch):
             if first and search.halted:
                 break
-            drawn = search.rng.uniform(1 + base / 2, 2 + 1.5 * base, (count, min(stretch, steps - first)))
-            tenures = np.minimum(drawn, size / 3).astype(np.int64)
+            longest = 3 + self.style.tenure * math.sqrt(size)
+            tenures = np.minimum(rng.uniform(1, longest, (count, min(stretch, steps - first))), size / 3).astype(
+                np.int64
+            )
             spread(kernels.walk, count, tenures.shape[1] * step_ns, *made, *rules, first, tenures, *memory, *scratch)
             search.spend(tenures.size, tenures.size * step_ns)
-        return self._points(states), self._points(np.take_along_axis(kept, np.argsort(kept_levels, 1)[..., None], 1))
+        # A chain that never came within the count has its last state to show.
+        kept[np.isinf(kept_levels[:, 0]), 0] = states[np.isinf(kept_levels[:, 0])]
+        return self._points(np.take_along_axis(kept, np.argsort(kept_levels, 1, kind="stable")[..., None], 1))
 
     def _points(self, states: Ints) -> Floats:
         steps = np.zeros((*states.shape[:-1], self.variable.free.size))

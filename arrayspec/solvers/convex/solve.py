@@ -96,7 +96,7 @@ def _relaxed(mask: Mask, basis: Basis, at_beam: Complexes, width_deg: float) -> 
     # Only a pattern that is even in sin(theta) about the beam has half of its main lobe on each side.
     flat, in_phase = not np.ptp(basis.design.positions[..., 2]), np.allclose(at_beam, at_beam[0, 0], 0, _EXACT)
     middle = masks.centred(view, width_deg)
-    visible = middle != view or view.theta_deg == 0
+    visible = abs(middle.theta_deg) + width_deg / 2 < 90 - 1e-6
     even = view.region == "elevation" and flat and in_phase and visible and element.model == ISOTROPIC
     return mask._replace(view=middle if even else view, zone=Zone(outside_deg=width_deg / (1 + even)), hole=None)
 

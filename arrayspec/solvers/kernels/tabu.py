@@ -8,40 +8,48 @@ from arrayspec.arrays import Complexes, Floats, Ints
 from arrayspec.native.jit import helper, kernel
 
 LOWEST, HIGHEST, WRAPS, MEMBERS = range(4)  # rows of `rules`; a column at level 0 switches off its members
-REAL, IMAGINARY, POWER = range(3)  # rows of `field`
+REAL, IMAGINARY, POWER, EMPHASIS, ROWS = range(5)  # rows of `field`
 FULL_SCALE = 127  # of the table
 PADDING = 32  # columns, so that the inner loops are whole vectors
 _HOT = 0.75  # samples that no move can raise to this share of the highest are taken not to change
+_STRESS, _FADE = 0.03, 0.999  # what a step adds to the emphasis on a sample above the record, and what it leaves of it
 
 
 @helper
 def _raised(power: float) -> float:
-    power += np.float32(1e-2)  # keeps its powers from being denormal
-    power *= power
+    power += np.float32(1e-3)  # keeps its powers from being denormal
     power *= power
     return power * power
 
 
 @helper
-def _add_sample(row: Ints, real: float, imaginary: float, weight: float, move: Floats, guide: Floats) -> None:
+def _add_sample(
+    row: Ints, real: float, imaginary: float, weight: float, emphasis: float, move: Floats, guide: Floats
+) -> None:
     if len(row) == 1:
         for d in range(len(guide)):
             a = real + move[0, d] * np.float32(row[0, d])
-            guide[d] += _raised(a * a * weight)
+            guide[d] += emphasis * _raised(a * a * weight)
         return
     for d in range(len(guide)):
         x, y = np.float32(row[0, d]), np.float32(row[1, d])
         a, b = real + move[0, d] * x - move[1, d] * y, imaginary + move[0, d] * y + move[1, d] * x
-        guide[d] += _raised((a * a + b * b) * weight)
+        guide[d] += emphasis * _raised((a * a + b * b) * weight)
 
 
 @helper
 def _add_column(column: Ints, change: complex, weights: Floats, now: Floats) -> float:
     """Update the field. Return the highest weighted power."""
-    a, b, last, imaginary = np.float32(change.real), np.float32(change.imag), len(column) - 1, np.float32(len(column) - 1)
+    a, b, last, imaginary = (
+        np.float32(change.real),
+        np.float32(change.imag),
+        len(column) - 1,
+        np.float32(len(column) - 1),
+    )
     for m in range(len(weights)):
         x, y = np.float32(column[0, m]), np.float32(column[last, m]) * imaginary
         real, turned = now[REAL, m] + a * x - b * y, now[IMAGINARY, m] + a * y + b * x
+        now[EMPHASIS, m] = now[EMPHASIS, m] * np.float32(_FADE) + np.float32(1 - _FADE)
         now[REAL, m], now[IMAGINARY, m], now[POWER, m] = real, turned, (real * real + turned * turned) * weights[m]
     # Positive floats are in the same order as their bits, and the maximum of integers vectorises.
     bits, top = now[POWER].view(np.int32), np.int32(1)
@@ -89,16 +97,19 @@ def walk(
     """Move each chain `states[c]` [D] by one level in one column for each of its `tenures`, counting from `first`.
 
     The field in sample m is `rest[:, m] + sum of alphabet[level] * table[m, :, column]`, as real and imaginary parts,
-    or as a real part alone. Sample 0 is the beam, and has no weight. A move is chosen by the 16-norm of the weighted
-    fields over the beam's; the states that are kept are those with the lowest highest one. They count only with
-    `least` to `most` members on, and a chain that leaves that range must turn back at once. The last three are scratch.
+    or as a real part alone. Sample 0 is the beam, and has no weight. A move is chosen by the 8-norm of the weighted
+    fields over the beam's, with growing emphasis on samples that stay too high. The states that are kept are those with
+    the lowest highest field. They count only with `least` to `most` members on, and a chain that leaves that range must
+    turn back at once. The last three are scratch.
     """
     size, kinds, wrap, parts = states.shape[1], moves.shape[1], len(alphabet) - 1, table.shape[1]
     reach = FULL_SCALE * abs(alphabet[1] - alphabet[0])
     for c in range(start, stop):
         state, now, count, record, top = states[c], field[c], 0, math.inf, 1.0
+        for k in range(kept.shape[1]):
+            record = min(record, kept_levels[c, k])
         for m in range(len(table) if first == 0 else 0):
-            now[REAL, m], now[IMAGINARY, m] = rest[0, m], rest[1, m]
+            now[REAL, m], now[IMAGINARY, m], now[EMPHASIS, m] = rest[0, m], rest[1, m], 1.0
         for d in range(size):
             if first == 0 or d == 0:
                 top = _add_column(transposed[d], alphabet[state[d] & wrap] * (first == 0), weights, now)
@@ -110,12 +121,16 @@ def walk(
                     change = alphabet[(state[d] + way) & wrap] - alphabet[state[d] & wrap]
                     moves[c, kind, 0, d], moves[c, kind, 1, d], guides[c, kind, d] = change.real, change.imag, 0.0
             weight, hot, scale = -1.0, 0.0, np.float32(1 / top)
+            high = record * (now[REAL, 0] ** 2 + now[IMAGINARY, 0] ** 2)
             for m in range(1, len(table)):
                 if weights[m] != weight:
                     weight = weights[m]
                     hot = max(0.0, _HOT * math.sqrt(top) - reach * math.sqrt(weight)) ** 2
-                for kind in range(kinds if now[POWER, m] >= hot else 0):
-                    _add_sample(table[m], now[REAL, m], now[IMAGINARY, m], weights[m] * scale, moves[c, kind], guides[c, kind])
+                if now[POWER, m] >= hot:
+                    now[EMPHASIS, m] += _STRESS * (now[POWER, m] > high)
+                    sample = table[m], now[REAL, m], now[IMAGINARY, m], weights[m] * scale, now[EMPHASIS, m]
+                    for kind in range(kinds):
+                        _add_sample(*sample, moves[c, kind], guides[c, kind])
             best, chosen, chosen_way, chosen_count = math.inf, -1, 0, 0
             for kind in range(kinds):
                 for d in range(size):
@@ -129,8 +144,8 @@ def walk(
                     x, y = table[0, 0, d], table[0, parts - 1, d] * (parts - 1)
                     a, b = moves[c, kind, 0, d], moves[c, kind, 1, d]
                     beam = (now[REAL, 0] + a * x - b * y) ** 2 + (now[IMAGINARY, 0] + a * y + b * x) ** 2
-                    guide = guides[c, kind, d] * (np.float64(top) / beam) ** 8
-                    if guide < best and (barred[c, d] <= step or (guide < record * 0.98 and least <= after <= most)):
+                    guide = guides[c, kind, d] * (np.float64(top) / beam) ** 4
+                    if guide < best and barred[c, d] <= step:
                         best, chosen, chosen_way, chosen_count = guide, d, way, after
             if chosen < 0:
                 continue
@@ -139,5 +154,6 @@ def walk(
             state[chosen] += chosen_way
             count, barred[c, chosen] = chosen_count, step + 1 + tenures[c, step - first]
             if least <= count <= most:
-                record = min(record, best)
-                _keep(state, top / (now[REAL, 0] ** 2 + now[IMAGINARY, 0] ** 2), kept[c], kept_levels[c])
+                highest = top / (now[REAL, 0] ** 2 + now[IMAGINARY, 0] ** 2)
+                record = min(record, highest)
+                _keep(state, highest, kept[c], kept_levels[c])
