@@ -17,6 +17,13 @@ def _plane(x: Floats, y: Floats | float) -> Floats:
     return positions
 
 
+def _polar(angles: Floats, a: Floats | float, b: Floats | float) -> Floats:
+    """(a cos, b sin) from the tangent of the half angle: one slow function in place of two."""
+    t = np.tan(angles / 2)
+    twice = 2 / (1 + t * t)
+    return _plane(a * (twice - 1), b * twice * t)
+
+
 def listed(coordinates: Floats, dimensions: int) -> Floats:
     """From x, or x and y, or x, y and z of one element after another."""
     positions = np.zeros((len(coordinates), coordinates.shape[1] // dimensions, 3), coordinates.dtype)
@@ -39,16 +46,14 @@ def grid(steps: Floats, rows: int, columns: int, staggered: bool) -> Floats:
 
 def ellipse(angles_deg: Floats, a: float, b: float) -> Floats:
     """At (a cos t, b sin t)."""
-    angles = angles_deg * (np.pi / 180)
-    return _plane(a * np.cos(angles), b * np.sin(angles))
+    return _polar(angles_deg * (np.pi / 180), a, b)
 
 
 def ring(arcs: Floats) -> Floats:
     """Element n is at the end of arc n, so the last one is on +x."""
     ends = arcs.cumsum(1)
     radius = ends[:, -1:] / (2 * np.pi)
-    angles = ends / radius
-    return _plane(radius * np.cos(angles), radius * np.sin(angles))
+    return _polar(ends / radius, radius, radius)
 
 
 def circle_outline(count: int) -> Floats:

@@ -1,17 +1,107 @@
 """Threads for kernels, which release the interpreter lock.
 
 Plain threads stand in for numba's own: they compile faster, and are safe inside worker processes and other threads.
+A batch often takes less than a millisecond, which is about what it takes to wake an idle core in a virtual machine.
+So, as in OpenMP, a helper that has finished spins for a moment before it sleeps.
 """
 
 import contextlib
 import os
 import threading
 from collections.abc import Callable, Iterator
-from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
-_WORTH_A_THREAD_NS = 100_000
-_local = threading.local()  # empty in the pool's own threads, so that work inside them is not split again
+import numpy as np
+from llvmlite import ir
+from numba.core import cgutils, types
+from numba.extending import intrinsic
+
+from arrayspec.arrays import Ints
+from arrayspec.native.jit import kernel
+
+_WORTH_A_THREAD_NS = 40_000
+_LOOKS = 30_000  # at a signal before going to sleep: some tens of milliseconds
+_SPINS = 12_000  # between looks: a few microseconds, in which the thread that gave it lets go of the interpreter lock
+_GIVEN, _DONE = 0, 16  # places in a helper's signals, on different cache lines
+_local = threading.local()  # empty in helpers, so that work inside them is not split again
+
+
+@intrinsic  # type: ignore[untyped-decorator]
+def _peek(typing: Any, array: Any, index: Any) -> Any:
+    def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        data = context.make_array(array)(context, builder, args[0]).data
+        return builder.load_atomic(builder.gep(data, [args[1]]), "acquire", 8)
+
+    return array.dtype(array, index), lower
+
+
+@intrinsic  # type: ignore[untyped-decorator]
+def _give_way(typing: Any) -> Any:
+    """Let other work have the core, if any is waiting."""
+
+    def lower(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        if os.name == "posix":
+            builder.call(
+                cgutils.get_or_insert_function(builder.module, ir.FunctionType(ir.IntType(32), []), "sched_yield"), []
+            )
+
+    return types.void(), lower
+
+
+@kernel
+def _spin(signals: Ints, place: int, value: int) -> None:
+    for _ in range(_LOOKS):
+        seen = _peek(signals, place)
+        for _ in range(_SPINS):
+            _peek(signals, place + 8)
+        if seen >= value:
+            return
+        _give_way()
+
+
+class _Helper(threading.Thread):
+    """Runs one job at a time. The locks order the handover; the signals only make it quick."""
+
+    def __init__(self) -> None:
+        super().__init__(name="arrayspec", daemon=True)
+        self._signals, self._count = np.zeros(32, np.int64), 0
+        self._awake, self._unclaimed, self._done = locks = [threading.Lock() for _ in range(3)]
+        for lock in locks:
+            lock.acquire()
+        self._job: tuple[Any, ...] = ()
+        self._error: BaseException | None = None
+        self.start()
+
+    def run(self) -> None:
+        while self._awake.acquire() and self._job:
+            if self._unclaimed.acquire(blocking=False):
+                count = self._count
+                try:
+                    self._job[0](*self._job[1:])
+                except BaseException as error:
+                    self._error = error
+                self._done.release()
+                self._signals[_DONE] = count
+            if self._awake.locked():
+                _spin(self._signals, _GIVEN, self._count + 1)
+
+    def give(self, *job: Any) -> None:
+        """With no job, the helper ends."""
+        self._job, self._count = job, self._count + 1
+        if job:
+            self._unclaimed.release()
+        if self._awake.locked():
+            self._awake.release()
+        self._signals[_GIVEN] = self._count
+
+    def wait(self) -> None:
+        if self._unclaimed.acquire(blocking=False):  # it has not begun, because its core is busy or asleep
+            self._job[0](*self._job[1:])
+            return
+        _spin(self._signals, _DONE, self._count)
+        self._done.acquire()
+        if self._error:
+            raise self._error
 
 
 def cores() -> int:
@@ -21,36 +111,33 @@ def cores() -> int:
 @contextlib.contextmanager
 def using(threads: int | None) -> Iterator[None]:
     """Within the block, this thread may spread work over `threads` threads (all cores for None)."""
-    previous = count(), pool()
-    threads = min(threads or cores(), cores())
-    with ThreadPoolExecutor(threads, "arrayspec") as executor:
-        _local.count, _local.pool = threads, executor if threads > 1 else None
-        try:
-            yield
-        finally:
-            _local.count, _local.pool = previous
+    previous = getattr(_local, "team", None)
+    helpers: list[_Helper] = []
+    _local.team = min(threads or cores(), cores()), helpers
+    try:
+        yield
+    finally:
+        _local.team = previous
+        for helper in helpers:
+            helper.give()
 
 
-def count() -> int:
-    return getattr(_local, "count", 1)
-
-
-def pool() -> ThreadPoolExecutor | None:
-    return getattr(_local, "pool", None)
-
-
-def spread(kernel: Callable[..., Any], items: int, item_ns: float, *arguments: Any) -> None:
-    """Call `kernel(start, stop, *arguments)` on ranges that cover `items`, each taking about `item_ns`.
+def spread(work: Callable[..., Any], items: int, item_ns: float, *arguments: Any) -> None:
+    """Call `work(start, stop, *arguments)` on ranges that cover `items`, each taking about `item_ns`.
 
     Items are independent, so the split never changes a result.
     """
-    executor = pool()
-    parts = min(count(), items, int(items * item_ns / _WORTH_A_THREAD_NS))
-    if executor is None or parts < 2:
-        kernel(0, items, *arguments)
+    threads, helpers = getattr(_local, "team", None) or (1, [])
+    parts = min(threads, items, int(items * item_ns / _WORTH_A_THREAD_NS))
+    if parts < 2:
+        work(0, items, *arguments)
         return
+    helpers += [_Helper() for _ in range(parts - 1 - len(helpers))]
     edges = [items * part // parts for part in range(parts + 1)]
-    others = [executor.submit(kernel, edges[part], edges[part + 1], *arguments) for part in range(1, parts)]
-    kernel(0, edges[1], *arguments)
-    for other in others:
-        other.result()
+    for part in range(1, parts):
+        helpers[part - 1].give(work, edges[part], edges[part + 1], *arguments)
+    try:
+        work(0, edges[1], *arguments)
+    finally:
+        for helper in helpers[: parts - 1]:
+            helper.wait()

@@ -9,6 +9,7 @@ from pydantic import Field
 
 from arrayspec import limits
 from arrayspec.arrays import Bools, Floats, Generator, Ints
+from arrayspec.lazy import lazy
 from arrayspec.section import Folded, Registry, Section
 
 # A score is the cost of a point that meets all constraints, and INFEASIBLE * (1 + violation) of one that does not.
@@ -47,16 +48,20 @@ class Space:
     def size(self) -> int:
         return len(self.periodic)
 
+    @lazy
+    def wraps(self) -> bool:
+        return bool(self.periodic.any())
+
     def confine(self, points: Floats) -> Floats:
         """Points brought into the cube: wrapped where periodic, else clipped."""
-        if self.periodic.any():
+        if self.wraps:
             points = points - np.floor(points) * self.periodic
-        return np.minimum(np.maximum(points, 0.0), 1.0)
+        return points.clip(0.0, 1.0)
 
     def offset(self, target: Floats, origin: Floats) -> Floats:
         """`target - origin`, the short way round where periodic."""
         difference = target - origin
-        return np.asarray(difference - np.rint(difference) * self.periodic if self.periodic.any() else difference)
+        return np.asarray(difference - np.rint(difference) * self.periodic if self.wraps else difference)
 
 
 class Optimizer(ABC):

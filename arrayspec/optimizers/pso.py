@@ -40,16 +40,17 @@ class ParticleSwarm(Optimizer):
         options = self.options
         w = options.inertia + (options.final_inertia - options.inertia) * progress
         rand1, rand2 = self.rng.random((2, *own.shape))
-        return np.asarray(w * self.velocity + options.c1 * rand1 * own + options.c2 * rand2 * shared)  # (7)
+        return w * self.velocity + options.c1 * rand1 * own + options.c2 * rand2 * shared  # (7)
 
     def propose(self, progress: float) -> Floats:
         own, shared = self.space.offset(self.own_best, self.points), self.space.offset(self.best, self.points)
         limit = self.options.max_velocity
-        self.velocity: Floats = np.minimum(np.maximum(self.accelerate(own, shared, progress), -limit), limit)
+        self.velocity: Floats = self.accelerate(own, shared, progress).clip(-limit, limit)
         return self.points + self.velocity  # (8)
 
     def learn(self, points: Floats, scores: Floats) -> None:
         if self.generation == 0:
             self.own_best, self.own_scores, self.velocity = points.copy(), scores, np.zeros_like(points)
-        np.copyto(self.own_best, points, where=(scores < self.own_scores)[:, None])
+        better = np.flatnonzero(scores < self.own_scores)
+        self.own_best[better] = points[better]
         self.points, self.own_scores = points, np.minimum(scores, self.own_scores)

@@ -28,7 +28,7 @@ class SalpSwarm(Optimizer):
         f1 = 2 * np.exp(-((4 * progress) ** 2))  # (10)
         f2, f3 = self.rng.random((2, leaders, self.space.size))
         chain[:leaders] = self.best + np.where(f3 >= 0.5, f1, -f1) * f2  # (9), with l = 0 and u = 1
-        if self.space.periodic.any():
+        if self.space.wraps:
             for j in range(leaders, self.population):
                 chain[j] += self.space.offset(chain[j - 1], chain[j]) / 2  # (11)
         else:

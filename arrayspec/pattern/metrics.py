@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -150,7 +151,7 @@ def sll_ratio(survey: Survey, query: Query) -> Floats:
 @metric(worse=-1, absent=1e9, margin=0.02, grain=3, rows=slopes.shoulders)
 def shoulder_slope(survey: Survey, query: Query) -> Floats:
     """Least slope at an inflection of the main lobe's flanks; near 0, a first minimum is about to appear or vanish."""
-    return np.fmin.reduce(np.abs(survey.shoulders[1]), 1)
+    return functools.reduce(np.fmin, np.abs(survey.shoulders[1]).T)
 
 
 def _cut(survey: Survey) -> tuple[Floats, Floats, float]:

@@ -34,7 +34,7 @@ class Accuracy(NamedTuple):
     spare: int  # candidates kept beyond the peaks that are asked for
 
 
-SEARCH = Accuracy(0.5, 0.7, 64, 1, 6)
+SEARCH = Accuracy(0.7, 0.7, 64, 1, 6)
 FINE = Accuracy(0.2, 0.45, 256, 3, 16)
 DENSE = Accuracy(0.04, 0.3, 3600, 4, 96)
 
@@ -212,7 +212,7 @@ class Survey:
     @lazy
     def shoulders(self) -> tuple[Floats, Floats]:
         """Angles [P, 2 planes] of the main lobe's flattest inflections, and their slopes in dB per ln(angle from the top)."""
-        lobes = np.stack([circle.lobe for circle in self.circles], 1)
+        lobes = np.concatenate([circle.lobe[:, None] for circle in self.circles], 1)
         angles, slopes = (lobes[..., first : first + 2] for first in (lobe.SHOULDERS, lobe.SHOULDER_SLOPES))
         slopes = slopes * np.abs(angles - lobes[..., lobe.TOP, None]) * (10 / math.log(10))
         return angles.reshape(self.size, -1), slopes.reshape(self.size, -1)

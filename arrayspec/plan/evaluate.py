@@ -51,7 +51,7 @@ def measure(
 def judge(plan: Plan, design: Design, values: Values, caution: float) -> tuple[Floats, Floats]:
     """The cost [P] and the violation [P], which is zero where all constraints hold."""
     cost = np.zeros(max(map(len, design)))
-    violation = cost + DEAD * ~design.amplitude.any(1)
+    violation = cost + DEAD * (np.einsum("pn->p", design.amplitude) == 0)
     for term in plan.terms:
         each = term.each(values[term.query], caution)
         total = violation if term.weight is None else cost
@@ -67,7 +67,7 @@ def score(plan: Plan, points: Floats, accuracy: Accuracy = SEARCH, caution: floa
     """Scores [P] of points of the unit cube. All but dense scores keep a margin to the limits, unless told otherwise."""
     design = plan.design(points)
     caution = float(accuracy is not DENSE) if caution is None else caution
-    return np.resize(combine(*judge(plan, design, measure(plan, design, plan.queries, accuracy), caution)), len(points))
+    return combine(*judge(plan, design, measure(plan, design, plan.queries, accuracy), caution))
 
 
 def effort_ns(plan: Plan) -> float:

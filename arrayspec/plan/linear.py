@@ -60,9 +60,9 @@ class Lineariser:
         if self._jacobian is not None:
             return {axis: np.broadcast_to(a, (len(points), *a.shape[1:])) for axis, a in self._jacobian.items()}
         free = variable.free
-        steps = 1e-20j * free.span * (free.source == np.arange(free.size)[:, None])
+        steps = 1e-30j * free.span * (free.source == np.arange(free.size)[:, None])
         moved = plan.layout.place((variable.values(points)[:, None] + steps).reshape(-1, len(free.span)))
-        slopes = moved.imag.reshape(len(points), free.size, -1, 3) * (1e20 / plan.wavelength)
+        slopes = moved.imag.reshape(len(points), free.size, -1, 3) * (1e30 / plan.wavelength)
         return {axis: slopes[..., axis].mT for axis in range(3) if slopes[..., axis].any()}
 
     def _tangent(self, points: Floats) -> Tangent:

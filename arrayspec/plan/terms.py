@@ -1,7 +1,7 @@
 """Costs and constraints."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -22,6 +22,7 @@ class Term:
     low: float
     high: float
     given: dict[str, Any]  # as in the spec
+    _known: dict[float, tuple[float, float]] = field(default_factory=dict)  # limits, by caution
 
     @lazy
     def metric(self) -> Metric:
@@ -58,6 +59,13 @@ class Term:
         """For each condition: what a cost adds, or by how many grains a constraint is missed."""
         values = self.filled(values)
         if self.limited:
-            low, high = self.limits(caution)
-            values = np.maximum(np.maximum(values - high, low - values), 0)
+            low, high = self._known.get(caution) or self._known.setdefault(caution, self.limits(caution))
+            over = (
+                values - high
+                if low == -math.inf
+                else low - values
+                if high == math.inf
+                else np.maximum(values - high, low - values)
+            )
+            values = np.maximum(over, 0.0)
         return values / self.grain if self.weight is None else values * self.weight
