@@ -1,0 +1,236 @@
+"""What `auto` finds, and above all what it claims to prove."""
+
+import itertools
+import json
+
+import clarabel
+import numpy as np
+import pytest
+from helpers import (
+    ROOT,
+    SLL,
+    SPECS,
+    at_least,
+    at_most,
+    column,
+    evaluate,
+    grid,
+    line,
+    outside,
+    plain_field,
+    ring,
+    solve,
+    unit,
+)
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from pytest import approx
+from scipy import optimize, signal, sparse
+
+import arrayspec
+from arrayspec.pattern.survey import DENSE
+from arrayspec.plan.evaluate import score
+from arrayspec.plan.plan import Plan
+from arrayspec.solvers import exhaustive, refine
+from arrayspec.solvers.convex.program import Program
+
+RECORDS = {p["id"]: p for p in json.loads((ROOT / "tests/benchmarks/records.json").read_text())["problems"]}
+AMPLITUDES, WEIGHTS = {"amplitude": {}}, {"amplitude": {}, "phase_deg": {}}
+
+
+@pytest.mark.filterwarnings("ignore:This window")
+@pytest.mark.parametrize(("count", "level"), [(10, 24), (21, 40)])
+def test_dolph_chebyshev_comes_out(count, level):
+    x0, weights = np.cosh(np.arccosh(10 ** (level / 20)) / (count - 1)), signal.windows.chebwin(count, level)
+    edge, null = np.degrees(np.arcsin(2 / np.pi * np.arccos(np.array([1, np.cos(np.pi / 2 / (count - 1))]) / x0)))
+    masked = solve(line(count, variables=AMPLITUDES, cost=outside(edge)))
+    assert masked.status == "optimal" and -level - 0.05 < masked.bound <= -level <= masked.cost
+    by_nulls = solve(line(count, variables=AMPLITUDES, cost=SLL, constraint=[at_most("fnbw_deg", 2 * null)]), 300)
+    assert by_nulls.status == "feasible" and by_nulls.bound < -level
+    for result in (masked, by_nulls):
+        assert column(result, "amplitude") == approx(weights, abs=0.005)
+
+
+@pytest.mark.parametrize(
+    ("name", "evaluations", "status"),
+    [
+        ("ura5x5_amp", None, "optimal"),
+        ("cha24_thin_d60", None, "optimal"),
+        ("cha30_amp_d55", 200, "feasible"),
+        ("sparse17", 1000, "feasible"),
+        ("aco_uca10_phi90", 2000, "feasible"),
+        ("ssa_ncaa8", 8000, "feasible"),
+    ],
+)
+def test_best_known_design(name, evaluations, status):
+    result = solve(RECORDS[name]["spec"], evaluations)
+    assert result.status == status and result.cost <= RECORDS[name]["best_known_db"] + 0.1
+    assert result.bound is None or result.bound <= result.cost
+
+
+def test_tabu_search_holds_an_exact_count():
+    result = solve(RECORDS["thin12x12"]["spec"], 60_000)
+    assert (result.status, result.bound, result.metrics["active_elements"]) == ("feasible", None, 70)
+    assert result.cost < -21.5
+
+
+@settings(max_examples=25)
+@given(st.integers(0, 2**32))
+def test_no_bound_lies_above_a_feasible_design(seed):
+    """A random design sets the limits that it meets, so it is feasible; another optimizer then improves on it."""
+    rng = np.random.default_rng(seed)
+    pick = lambda *options: options[rng.integers(len(options))]  # noqa: E731
+    spec = pick(line(9, rng.uniform(0.3, 0.8, 8).tolist()), line(8), ring(10), grid(3, 4))
+    spec |= {"frequency_hz": 1e9, "element": pick({}, {}, {"model": "dipole", "axis": "y"})}
+    if spec["geometry"]["kind"] != "circular":
+        spec["beam"] = {"theta_deg": pick(0, 20)}
+        spec["operating"] = pick(
+            {}, {"scan_deg": [[10, 180]]}, {"frequencies_hz": [1.1e9], "steering": pick("phase", "delay")}
+        )
+    width = evaluate(spec).metrics["fnbw_deg"]
+    spec["variables"] = pick(
+        AMPLITUDES, AMPLITUDES, WEIGHTS, {"amplitude": {"bounds": [0.4, 1]}}, {"amplitude": {"bits": 4}}
+    )
+    spec["cost"] = pick(
+        outside(0.6 * width), SLL, [{"metric": "directivity_dbi", "weight": -2}], [{"metric": "sll_ratio"}]
+    )
+    spec["constraint"] = [
+        at_most("fnbw_deg", 1.3 * width),
+        *pick([], [at_most("level_db", -6, outside_deg=0.7 * width)]),
+    ]
+    result, rival = solve(spec, 150), solve(spec, 2500, optimizer={"name": "de", "population": 20, "polish": True})
+    assert (result.run.stopped != "impossible") or rival.status == "infeasible"
+    for found in (result, rival):
+        assert result.bound is None or found.status == "infeasible" or result.bound <= found.cost
+
+
+def test_named_optimizers_claim_no_proof():
+    result = solve(line(6, variables=AMPLITUDES, cost=outside(25), optimizer={"name": "de", "polish": True}), 1000)
+    assert (result.status, result.bound) == ("feasible", None)
+
+
+def test_a_wide_null_holds_densely():
+    result = solve(SPECS / "wide_null.toml")
+    field = plain_field(result, unit(np.linspace(20, 30, 20_001), 0)) / plain_field(result, unit(0, 0))
+    assert result.status == "optimal" and 20 * np.log10(field.max()) <= -60
+
+
+@pytest.mark.parametrize("beam", [{}, {"theta_deg": 25, "phi_deg": 20}])
+def test_symmetry_loses_nothing(beam):
+    spec = grid(4, 5, variables=AMPLITUDES, cost=outside(38), beam=beam)
+    positions = np.array([[e.x, e.y] for e in evaluate(grid(4, 5)).elements]) + np.random.default_rng(0).normal(
+        0, 1e-6, (20, 2)
+    )
+    reduced, full = solve(spec), solve(spec | {"geometry": {"kind": "custom", "positions": positions}})
+    assert "in 20 unknown" in full.run.method and "in 20 unknown" not in reduced.run.method
+    assert (reduced.status, full.status, reduced.cost) == ("optimal", "optimal", approx(full.cost, abs=0.02))
+
+
+def test_impossible_limits_are_proved_with_the_level_that_can_be_had():
+    best = solve(line(10, variables=AMPLITUDES, cost=outside(12)))
+    result = solve(line(10, variables=AMPLITUDES, constraint=[at_most("level_db", -40, outside_deg=12)]))
+    assert (result.status, result.run.stopped, result.bound) == ("infeasible", "impossible", None)
+    assert f"At best: level_db {best.cost:.1f}" in result.warnings[0]
+    assert result.metrics["level_db"] == approx(best.cost, abs=0.02)
+
+
+@pytest.mark.parametrize(
+    "spec",
+    [
+        line(11, variables={"on": {}}, constraint=[at_most("fnbw_deg", 30)]),
+        grid(
+            3,
+            4,
+            pattern={"region": "elevation"},
+            variables={"on": {}},
+            constraint=[at_most("fnbw_deg", 70), at_most("active_elements", 7)],
+        ),
+        grid(
+            3,
+            3,
+            0.6,
+            variables={"on": {}},
+            constraint=[{"metric": "active_elements", "min": 6, "max": 6}, at_most("hpbw_deg", 40)],
+        ),
+        grid(
+            2,
+            5,
+            pattern={"region": "elevation"},
+            variables={"on": {}},
+            constraint=[at_most("fnbw_deg", 60), at_least("directivity_dbi", 9)],
+        ),
+        line(10, variables={"amplitude": {"bits": 2, "symmetry": "mirror"}}, constraint=[at_most("fnbw_deg", 30)]),
+        line(
+            5,
+            beam={"theta_deg": 12},
+            variables={"phase_deg": {"bits": 2}},
+            constraint=[at_most("pointing_error_deg", 4)],
+        ),
+    ],
+)
+def test_enumeration_agrees_with_brute_force(spec):
+    spec = spec | {"cost": SLL}
+    plan = Plan(arrayspec.load_spec(spec))
+    levels = np.linspace(0, 1, plan.levels[0], endpoint="phase_deg" not in plan.variables)
+    best = score(plan, np.array(list(itertools.product(levels, repeat=plan.size))), DENSE).min()
+    result = solve(spec)
+    assert (result.status, result.cost, result.bound) == ("optimal", approx(best, abs=1e-6), approx(best, abs=1e-6))
+
+
+def test_enumeration_lists_each_design_once():
+    limits = [{"metric": "active_elements", "min": 3, "max": 4}]
+    designs = exhaustive.Designs(Plan(arrayspec.load_spec(line(9, variables={"on": {}}, constraint=limits))))
+    points = designs.points(np.arange(designs.count))
+    assert len(np.unique(points, axis=0)) == len(points) == 84 + 126 and set(points.sum(1)) == {3, 4}
+
+
+def test_enumeration_proves_limits_impossible():
+    result = solve(line(8, variables={"on": {}}, constraint=[at_most("sll_db", -40), at_most("fnbw_deg", 30)]))
+    assert (result.status, result.run.stopped) == ("infeasible", "impossible")
+
+
+def test_enumeration_is_not_begun_beyond_the_budget():
+    result = solve(line(14, variables={"on": {}}, cost=SLL, constraint=[at_most("fnbw_deg", 25)]), 500)
+    assert (result.status, result.bound) == ("feasible", None)
+
+
+def test_the_smooth_refinement_comes_near_the_exact_one(monkeypatch):
+    spec = line(
+        16,
+        None,
+        variables={"spacing": {"bounds": [0.4, 1]}, **AMPLITUDES},
+        cost=SLL,
+        constraint=[at_most("fnbw_deg", 14)],
+    )
+    exact = solve(spec, 1500)
+    monkeypatch.setattr(refine, "MOST_VARIABLES", 0)
+    smooth = solve(spec, 1500)
+    assert smooth.status == "feasible" and smooth.cost < exact.cost + 1.5
+
+
+@pytest.mark.parametrize("complex_rows", [False, True])
+@pytest.mark.parametrize("seed", range(3))
+def test_cone_solver_agrees_with_libraries(seed, complex_rows):
+    rng = np.random.default_rng(seed)
+    rows = rng.normal(size=(60, 8)) + 1j * rng.normal(size=(60, 8)) * complex_rows
+    program = Program(9)
+    top, one = program.form(np.ones(1), 8), program.form(np.ones(8), constant=-1)
+    program.each_within(rows, top)
+    program.positive(program.form(np.eye(8)))
+    found = program.solve(top, one, lambda: False)
+    forms = np.vstack([one, *(cone.reshape(-1, 10) for cone in program.cones)])
+    if complex_rows:
+        cones = [clarabel.ZeroConeT(1), *[clarabel.SecondOrderConeT(3)] * 60, clarabel.NonnegativeConeT(8)]
+        options = clarabel.DefaultSettings()
+        options.verbose = False
+        problem = sparse.csc_matrix((9, 9)), top[:9], sparse.csc_matrix(-forms[:, :9]), forms[:, 9].copy()
+        best = clarabel.DefaultSolver(*problem, cones, options).solve().obj_val
+    else:
+        best = optimize.linprog(top[:9], -forms[1:, :9], forms[1:, 9], one[None, :9], [1], (None, None)).fun
+    assert found.x[8] == approx(best, abs=1e-6) and best - 1e-5 < found.lower <= best + 1e-8
+
+
+def test_cone_solver_gives_nothing_for_an_infeasible_program():
+    program = Program(3)
+    program.positive(program.form(np.eye(3), constant=-1))
+    assert program.solve(program.form(np.ones(3)), program.form(np.ones(3), constant=-1), lambda: False) is None
