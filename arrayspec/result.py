@@ -144,9 +144,10 @@ def load_result(path: str | os.PathLike[str]) -> Result:
         data = json.loads(read_text(path, limits.FILE_BYTES))
     except (ValueError, RecursionError) as error:
         raise ArrayspecError(f"{path}: is not a result.json: {error}") from None
-    if not isinstance(data, dict) or "elements" not in data:
-        raise ArrayspecError(f"{path}: is not a result of solve or evaluate: it has no elements")
+    data = data if isinstance(data, dict) else {}
     refuse_newer(data, str(path))
+    if "elements" not in data:
+        raise ArrayspecError(f"{path}: is not a result of solve or evaluate: it has no elements")
     try:
         return Result.model_validate(data)
     except ValidationError as error:

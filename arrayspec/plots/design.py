@@ -106,7 +106,7 @@ def _convergence(result: Result) -> Figure:
         axes.axvline(run.stages[0].evaluations, color=style.GREY, linestyle=":", label="Polish begins")
     if result.bound is not None:
         axes.axhline(result.bound, color=style.ORANGE, linestyle="--", label="Proved bound")
-    style.evaluations_axis(axes)
+    style.evaluations_axis(axes, run.history[0][0] if run.history else 1, max(run.evaluations, 10))
     axes.set_ylabel("Cost")
     style.legend_below(made, 2)
     return made

@@ -18,7 +18,13 @@ def convergence(study: Study) -> Figure:
         low, middle, high = (np.array(entry["convergence"][key], float) for key in ("p25", "p50", "p75"))
         (line,) = axes.plot(marks, middle, label=entry["optimizer"])
         axes.fill_between(marks, low, high, color=line.get_color(), alpha=0.15, linewidth=0)
-    style.evaluations_axis(axes)
+    shown = [
+        mark
+        for entry in study["summary"]
+        for mark, cost in zip(marks, entry["convergence"]["p50"], strict=True)
+        if cost is not None
+    ]
+    style.evaluations_axis(axes, min(shown, default=1), max(marks[-1], 10))
     axes.set_ylabel("Cost")
     style.legend_below(made, 6)
     return made

@@ -44,8 +44,9 @@ def legend_below(made: Figure, columns: int = 4) -> None:
         made.legend(entries.values(), entries.keys(), loc="outside lower center", ncols=columns)
 
 
-def evaluations_axis(axes: Any) -> None:
-    axes.set(xscale="log", xlabel="Evaluations")
+def evaluations_axis(axes: Any, first: float, last: float) -> None:
+    axes.set(xlim=(0.9 * min(max(first, 1), last / 10), 1.15 * last), xlabel="Evaluations")
+    axes.set_xscale("log")
     axes.xaxis.set_major_formatter("{x:,.0f}")
     axes.xaxis.set_minor_formatter(matplotlib.ticker.NullFormatter())
 

@@ -59,7 +59,9 @@ class Spec(Section):
     operating: sections.Operating = Field(default_factory=sections.Operating)
     variables: sections.Variables = Field(default_factory=sections.Variables)
     cost: list[sections.Cost] = sections.Terms
+    """What to minimise: the sum of these."""
     constraint: list[sections.Constraint] = sections.Terms
+    """What must hold."""
     optimizer: Annotated[SerializeAsAny[Method], _chosen("optimizer")] = Field(default_factory=Method)
     """The method of search, and its options."""
     budget: sections.Budget = Field(default_factory=sections.Budget)

@@ -89,6 +89,18 @@ def _start_worker() -> None:
 
 
 @contextlib.contextmanager
+def _interrupts_held() -> Iterator[None]:
+    """Workers that start in this block cannot be hit by Ctrl-C before they have begun to ignore it."""
+    mask = getattr(signal, "pthread_sigmask", None)
+    before = mask(signal.SIG_BLOCK, [signal.SIGINT]) if mask else None
+    try:
+        yield
+    finally:
+        if mask:
+            mask(signal.SIG_SETMASK, before)
+
+
+@contextlib.contextmanager
 def _local(count: int) -> Iterator[futures.Executor]:
     others = set(multiprocessing.active_children())
     # Spawned, never forked: a fork would copy the locks of running threads.
@@ -131,7 +143,8 @@ def solve_all(
     if waiting:
         count = min(workers.count or cores(), cores(), len(waiting))
         with _cluster(workers.scheduler) if workers.scheduler else _local(count) as executor:
-            pending = {executor.submit(work, job): file for file, job in waiting.items()}
+            with _interrupts_held():
+                pending = {executor.submit(work, job): file for file, job in waiting.items()}
             while pending and not stop.is_set():
                 for future in futures.wait(pending, 0.2, futures.FIRST_COMPLETED).done:
                     file = pending.pop(future)

@@ -1,0 +1,170 @@
+"""compare and sweep, on local processes and on a cluster."""
+
+import csv
+import json
+import signal
+import socket
+import subprocess
+import sys
+import time
+
+import numpy as np
+import pytest
+from helpers import COMMAND, SLL, at_most, line, outside, solve
+from pytest import approx
+from scipy import stats
+
+from arrayspec.formats.table import write_table
+
+SPEC = line(
+    10, variables={"amplitude": {}}, cost=SLL, constraint=[at_most("fnbw_deg", 32)], budget={"evaluations": 600}
+)
+LONG = "--optimizers", "pso,de", "--runs", "8", "--evaluations", "40000", "--no-plots"
+
+
+def wait_for(condition):
+    deadline = time.monotonic() + 200
+    while not condition():
+        assert time.monotonic() < deadline
+        time.sleep(0.02)
+
+
+def test_compare(cli, tmp_path):
+    ran = cli("compare", SPEC, "--optimizers", "FFA,de,auto", "--runs", 5, "--workers", 2, "--json")
+    study, folder = ran.json, tmp_path / "results/spec"
+    runs = study["runs"]
+    assert [(run["optimizer"], run["seed"]) for run in runs] == [
+        (name, seed) for name in ("ffa", "de", "auto") for seed in range(5)
+    ]
+    assert {run["evaluations"] for run in runs[:10]} == {600} and max(run["evaluations"] for run in runs) == 600
+    assert runs[7]["cost"] == solve(SPEC, optimizer={"name": "de", "seed": 2}).cost
+    costs = {name: [run["cost"] for run in runs if run["optimizer"] == name] for name in ("auto", "de")}
+    entry = next(entry for entry in study["summary"] if entry["optimizer"] == "de")
+    assert study["leader"] == "auto" and entry["feasible_share"] == 1
+    assert (entry["best"], entry["median"], entry["spread"]) == approx(
+        (min(costs["de"]), np.median(costs["de"]), stats.iqr(costs["de"]))
+    )
+    assert entry["p_value"] == approx(2 * stats.mannwhitneyu(*np.round(list(costs.values()), 6)).pvalue)
+    assert entry["convergence"]["p50"][-1] == approx(entry["median"], abs=0.01)
+    assert [float(row["cost"]) for row in csv.DictReader((folder / "compare.csv").read_text().splitlines())] == [
+        run["cost"] for run in runs
+    ]
+    assert {path.name for path in folder.glob("*.png")} == {"compare_convergence.png", "compare_boxes.png"}
+    assert (
+        cli(
+            "compare",
+            SPEC,
+            "--optimizers",
+            "ffa,de,auto",
+            "--runs",
+            5,
+            "--workers",
+            1,
+            "--json",
+            "--out",
+            "one",
+            "--no-plots",
+        ).json
+        == study
+    )
+
+
+def test_compare_with_no_feasible_run(cli):
+    spec = SPEC | {"constraint": [at_most("fnbw_deg", 2)], "optimizer": {"name": "sa", "polish": True}}
+    summary = cli("compare", spec, "--optimizers", "sa,ga", "--runs", 2, "--json").json["summary"]
+    assert [(e["feasible_share"], e["median"], e["median_before_polish"]) for e in summary] == [(0, None, None)] * 2
+
+
+def test_sweep_marks_the_front_resumes_and_never_reuses_stale_runs(cli, tmp_path):
+    arguments = (
+        "--vary",
+        "constraint.0.max=5,28,36",
+        "--vary",
+        "variables.amplitude.bounds=[0,1],[0.8,1]",
+        "--against",
+        "hpbw_deg",
+    )
+    ran = cli("sweep", SPEC, *arguments, "--json", "--out", "out")
+    runs = ran.json["runs"]
+    assert [list(run["values"].values()) for run in runs[:3]] == [[5, [0, 1]], [5, [0.8, 1]], [28, [0, 1]]]
+    assert [run["status"] == "infeasible" for run in runs] == [True, True, False, False, False, False]
+    assert [run["non_dominated"] for run in runs[::2]] == [False, True, True] and runs[4]["cost"] < runs[2]["cost"] - 5
+    assert (tmp_path / "out/sweep.png").exists() and "non_dominated" in (tmp_path / "out/sweep.csv").read_text()
+    files = [tmp_path / "out" / run["result"] for run in runs]
+    files[1].write_text("{")
+    stamp = files[0].stat().st_mtime_ns
+    assert (
+        cli("sweep", SPEC, *arguments, "--json", "--out", "out", "--no-plots").json == ran.json
+        and files[0].stat().st_mtime_ns == stamp
+    )
+    changed = cli(
+        "sweep", SPEC, *arguments, "--json", "--out", "out", "--set", "geometry.spacing=0.6", "--no-plots"
+    ).json["runs"]
+    assert not {run["result"] for run in changed} & {run["result"] for run in runs}
+
+
+@pytest.mark.parametrize(
+    ("vary", "axis", "front"),
+    [
+        ("geometry.spacing=0.5,0.95,0.7", "fnbw_deg", [False, True, True]),
+        ("geometry.elements=6,12", "active_elements", [True, True]),
+        ("beam.theta_deg=0,40", "scan_deg", [True, True]),
+    ],
+)
+def test_the_key_decides_what_is_traded(cli, vary, axis, front):
+    study = cli(
+        "sweep",
+        line(10, variables={"amplitude": {}}, cost=outside(25)) if axis != "fnbw_deg" else line(10),
+        "--vary",
+        vary,
+        "--json",
+        "--no-plots",
+        "--workers",
+        1,
+    ).json
+    assert study["trade_off"]["x"] == axis and [run["non_dominated"] for run in study["runs"]] == front
+
+
+def test_cells_are_not_formulas():
+    assert write_table(["a"], [["=1+1"], [-2.5], ["@x\ny"]]) == "a\n'=1+1\n-2.5\n'@x y\n"
+
+
+def test_interrupted_and_clustered_studies_equal_a_plain_one(cli, tmp_path):
+    plain = cli("compare", SPEC, *LONG, "--json", "--out", "plain").json
+    with subprocess.Popen(
+        [*COMMAND, "compare", "spec.toml", *LONG, "--workers", "1", "--out", "broken"], stderr=subprocess.PIPE
+    ) as process:
+        wait_for(lambda: list(tmp_path.glob("broken/runs/*.json")))
+        process.send_signal(signal.SIGINT)
+        assert process.wait(60) == 130 and b"resume" in process.stderr.read()
+    assert cli("compare", SPEC, *LONG, "--json", "--out", "broken").json == plain
+
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        port = probe.getsockname()[1]
+    address, elsewhere = f"tcp://127.0.0.1:{port}", tmp_path / "elsewhere"
+    elsewhere.mkdir()
+    dask = [sys.executable, "-m", "dask"]
+    local = "--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"
+    commands = [
+        [*dask, "scheduler", "--port", str(port), *local],
+        *[[*dask, "worker", address, "--nthreads", "1", "--no-nanny", *local]] * 2,
+    ]
+    cluster = [subprocess.Popen(command, cwd=elsewhere, stderr=subprocess.DEVNULL) for command in commands]
+    try:
+        import distributed
+
+        with distributed.Client(address, timeout=100) as client:
+            client.wait_for_workers(2, 100)
+        cluster.append(
+            subprocess.Popen([*COMMAND, "compare", "spec.toml", *LONG, "--scheduler", address, "--out", "dask"])
+        )
+        wait_for(lambda: list(tmp_path.glob("dask/runs/*.json")))
+        cluster[1].kill()
+        assert len(list(tmp_path.glob("dask/runs/*.json"))) < 16
+        assert cluster[-1].wait(200) == 0
+    finally:
+        for process in cluster:
+            process.kill()
+            process.wait()
+    assert json.loads((tmp_path / "dask/compare.json").read_text()) == plain
