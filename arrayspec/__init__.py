@@ -1,4 +1,4 @@
-"""Design antenna arrays from a TOML file. The names here are the whole public interface; docs/python.md describes them."""
+"""Design antenna arrays from a TOML file. These names are the whole public interface; see docs/python.md."""
 
 import importlib
 from typing import TYPE_CHECKING, Any

@@ -15,7 +15,7 @@ from arrayspec.arrays import Floats
 from arrayspec.errors import ArrayspecError
 from arrayspec.native import threads as native_threads
 from arrayspec.optimizers.base import INFEASIBLE, OPTIMIZERS
-from arrayspec.pattern.survey import DENSE, SEARCH
+from arrayspec.pattern.survey import SEARCH
 from arrayspec.plan import evaluate as evaluator
 from arrayspec.plan.plan import Plan
 from arrayspec.report import advice, figures
@@ -42,7 +42,7 @@ class Progress(NamedTuple):
 
 @contextlib.contextmanager
 def computing(threads: int | None) -> Iterator[None]:
-    """Kernels get the threads. BLAS gets one, so that it neither competes with them nor changes sums by splitting them."""
+    """Kernels get the threads. BLAS gets one, so that it neither competes with them nor splits its sums."""
     if threads is not None and threads < 1:
         raise ArrayspecError("threads must be at least 1")
     with native_threads.using(threads), threadpool_limits(1):
@@ -122,9 +122,10 @@ def run(
             seconds, interrupted = meter.seconds, meter.stop.is_set()
         found = _figures(plan, _best_point(search) if plan.size else np.zeros(0))
         staged = [(name, count, _figures(plan, point)) for name, count, point in ends]
-        uniform = figures.metrics(evaluator.measure(plan, plan.uniform, figures.reported(plan), DENSE))
+        is_uniform = all(map(np.array_equal, plan.uniform, found.design))
+        uniform = found.metrics if is_uniform else Figures(plan, plan.uniform).metrics
         warnings = [*search.notes, *advice.warnings(plan, found)]
-    # A bound is of the designs that meet the limits. One that is the best design's own cost may differ in its last digits.
+    # Enumeration's bound is the best design's own cost, whose last digits may change when it is measured again.
     bound = search.bound if plan.size else None
     if bound is not None and found.feasible and 0 < bound - found.cost < 1e-4:
         bound = found.cost

@@ -35,19 +35,18 @@ class Element(Record):
     phase_deg: Bounded
 
 
-class Cost(Record):
-    """A `[[cost]]` with its own keys, its metric's value, and what it adds to the cost."""
+class Term(Record):
+    """A cost or constraint with its own keys, and its metric's value under the condition that is worst for it."""
 
     metric: str
     value: float | None
+
+
+class Cost(Term):
     cost: float
 
 
-class Constraint(Record):
-    """A `[[constraint]]` with its own keys, and its metric's value under the condition that is nearest to failing."""
-
-    metric: str
-    value: float | None
+class Constraint(Term):
     met: bool
 
 

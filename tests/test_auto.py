@@ -74,6 +74,12 @@ def test_tabu_search_holds_an_exact_count():
     assert result.cost < -21.5
 
 
+def test_tabu_search_keeps_elements_apart_on_a_fine_grid():
+    limits = [at_least("min_separation", 0.5), at_least("active_elements", 16), at_most("fnbw_deg", 60)]
+    result = solve(grid(10, spacing=0.25, variables={"on": {}}, cost=SLL, constraint=limits), 40_000)
+    assert result.status == "feasible" and result.cost < -16
+
+
 @settings(max_examples=25)
 @given(st.integers(0, 2**32))
 def test_no_bound_lies_above_a_feasible_design(seed):
@@ -130,7 +136,7 @@ def test_impossible_limits_are_proved_with_the_level_that_can_be_had():
     best = solve(line(10, variables=AMPLITUDES, cost=outside(12)))
     result = solve(line(10, variables=AMPLITUDES, constraint=[at_most("level_db", -40, outside_deg=12)]))
     assert (result.status, result.run.stopped, result.bound) == ("infeasible", "impossible", None)
-    assert f"At best: level_db {best.cost:.1f}" in result.warnings[0]
+    assert float(result.warnings[0].partition("At best: level_db ")[2].rstrip(".")) == approx(best.cost, abs=0.02)
     assert result.metrics["level_db"] == approx(best.cost, abs=0.02)
 
 

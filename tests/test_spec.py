@@ -15,7 +15,8 @@ from arrayspec import ArrayspecError, load_spec
 from arrayspec.spec.model import as_data
 from arrayspec.spec.schema import schema
 
-CLEAN = 'description = "\u00b1 3\u00b0"\n[geometry]\nkind = "linear"\nelements = 8\nspacing = 0.5\n[optimizer]\nname = "ffa"\n'
+CLEAN = 'description = "\u00b1 3\u00b0"\n[geometry]\nkind = "linear"\nelements = 8\nspacing = 0.5\n'
+CLEAN += '[optimizer]\nname = "ffa"\n'
 SHIPPED = [tomllib.loads(path.read_text()) for path in sorted(SPECS.glob("*.toml"))]
 GAPS = {"variables": {"spacing": {"bounds": [0.5, 2]}}}
 

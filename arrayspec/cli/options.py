@@ -59,7 +59,7 @@ def source(path: Path, settings: list[str] | None) -> "Source":
 
 
 def plot_forms(plots: bool, forms: list[PlotFormat] | None) -> list[str]:
-    return list(dict.fromkeys(map(str, forms or ["png"]))) if plots else []
+    return list(dict.fromkeys(map(str, forms or [PlotFormat.png]))) if plots else []
 
 
 def result_file(path: Path) -> Path:

@@ -48,8 +48,8 @@ def _solve_all(specs: Sequence["Spec"], folder: Path, workers: int | None, sched
         found = runs.solve_all(specs, folder, runs.Workers(workers, scheduler), stop, display.count)
     finished = [run for run in found if run]
     if len(finished) < len(found):
-        note = f"Interrupted: {len(finished)} of {len(found)} runs are kept in {folder / 'runs'}. Give the same command to resume."
-        terminal.say(terminal.console(stderr=True), note)
+        kept = f"{len(finished)} of {len(found)} runs are kept in {folder / 'runs'}"
+        terminal.say(terminal.console(stderr=True), f"Interrupted: {kept}. Give the same command to resume.")
         raise typer.Exit(terminal.INTERRUPTED)
     return finished
 

@@ -31,16 +31,8 @@ def _label(name: str, unit: str) -> str:
 def _term(given: dict[str, Any]) -> str:
     where = "".join(f" {key.removesuffix('_deg')} {given[key]}" for key in ZONE_KEYS if key in given)
     low, high = given.get("min"), given.get("max")
-    limits = (
-        f" = {low:g}"
-        if low is not None and low == high
-        else f" >= {low:g}" * (low is not None)
-        if low is not None
-        else ""
-    )
-    if high is not None and high != low:
-        limits += f"{',' * bool(limits)} <= {high:g}"
-    return f"{given['metric']}{where[:50]}{limits}"
+    limits = [f" {sign} {limit:g}" for sign, limit in ((">=", low), ("<=", high)) if limit is not None]
+    return given["metric"] + where[:50] + (f" = {low:g}" if limits and low == high else ",".join(limits))
 
 
 def show_result(out: Console, result: Result) -> None:

@@ -39,8 +39,8 @@ def number(value: float | None, digits: int = 2) -> str:
     return "-" if value is None else f"{round(value, digits) + 0.0:.{digits}f}"
 
 
-def show_table(out: Console, header: Sequence[str], rows: Iterable[Sequence[str | Text]], words: int = 1) -> None:
-    """The first `words` columns are text, and the others numbers."""
+def show_table(out: Console, header: Sequence[str], rows: Iterable[Sequence[Any]], words: int = 1) -> None:
+    """Cells are strings or rich Text. The first `words` columns are aligned as words, and the others as numbers."""
     table = Table(box=box.SIMPLE_HEAD if out.is_terminal else None, show_edge=False, pad_edge=False)
     for k, name in enumerate(header):
         table.add_column(Text(one_line(name)), justify="left" if k < words else "right", overflow="fold")
@@ -57,7 +57,7 @@ def show_files(out: Console, folder: Path, names: Sequence[str]) -> None:
 
 @contextlib.contextmanager
 def interruptible() -> Iterator[threading.Event]:
-    """Ctrl-C or SIGTERM sets the event, so that work ends in order. Ctrl-C again, a second or more later, ends at once."""
+    """Ctrl-C or SIGTERM sets the event, so that work ends in order. Ctrl-C again, after a second, ends at once."""
     stop, first = threading.Event(), 0.0
 
     def handle(number: int, frame: Any) -> None:

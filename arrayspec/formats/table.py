@@ -79,7 +79,7 @@ def read_table(text: str, name: str, names: Mapping[str, str], order: Sequence[s
     """
     rows = _rows(text, name)
     columns: dict[str, tuple[int, str]] = {}
-    for start, (line, cells) in enumerate(rows):  # noqa: B007
+    for start, (line, cells) in enumerate(rows):
         found = [(heading, k) for k, cell in enumerate(cells) if (heading := _heading(cell, names))]
         if {key for (key, _), _ in found} >= set(order[:least]):
             columns, width, start = {key: (k, unit) for (key, unit), k in found}, len(cells), start + 1

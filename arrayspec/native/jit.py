@@ -27,8 +27,9 @@ def _cache_folder() -> str | None:
     sources = sorted([*_PACKAGE.glob("native/*.py"), *_PACKAGE.glob("**/kernels/*.py")])
     name = "kernels-" + hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()[:12]
     user = Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"), "arrayspec")  # noqa: PTH111
-    for parent in filter(None, (os.environ.get("NUMBA_CACHE_DIR"), _PACKAGE / "__pycache__", user)):
-        folder = Path(parent, name)
+    chosen = os.environ.get("NUMBA_CACHE_DIR")
+    for parent in (*([Path(chosen)] if chosen else []), _PACKAGE / "__pycache__", user):
+        folder = parent / name
         try:
             folder.mkdir(parents=True, exist_ok=True)
             tempfile.TemporaryFile(dir=folder).close()

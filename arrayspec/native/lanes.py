@@ -3,6 +3,9 @@
 The loops that matter here are short, a few dozen elements or directions, and LLVM's automatic vectoriser leaves such
 loops scalar. `Lanes` states the vectors outright; LLVM splits them to fit whatever the processor has. Lanes mix with
 plain numbers in + - * /, and `lanes[k]` reads one of them.
+
+Multiplications and additions are fused only where `fused` says so. Left to LLVM, the choice differs between the copies
+of a helper in different kernels, and the last digits of results would depend on which kernel a process loaded first.
 """
 
 import math
@@ -39,7 +42,6 @@ _COS = (
 
 _VECTOR = ir.VectorType(ir.DoubleType(), WIDTH)
 _INTEGERS = ir.VectorType(ir.IntType(64), WIDTH)
-_FUSE = ("contract",)
 _LANES = type("LanesType", (types.Type,), {"__module__": __name__})("lanes")
 LanesType = type(_LANES)  # importable by name, because numba pickles the types it has seen
 register_model(LanesType)(lambda manager, kind: models.PrimitiveModel(manager, kind, _VECTOR))
@@ -56,15 +58,15 @@ def _widen(context: Any, builder: Any, value: Any, kind: Any) -> Any:
     return builder.shuffle_vector(first, first, ir.Constant(ir.VectorType(ir.IntType(32), WIDTH), [0] * WIDTH))
 
 
-def _call(builder: Any, name: str, value: Any) -> Any:
-    signature = ir.FunctionType(_VECTOR, [_VECTOR])
-    return builder.call(cgutils.get_or_insert_function(builder.module, signature, f"llvm.{name}.v{WIDTH}f64"), [value])
+def _call(builder: Any, name: str, *values: Any) -> Any:
+    signature = ir.FunctionType(_VECTOR, [_VECTOR] * len(values))
+    return builder.call(cgutils.get_or_insert_function(builder.module, signature, f"llvm.{name}.v{WIDTH}f64"), values)
 
 
 def _define_arithmetic(function: Callable[..., Any], instruction: str) -> None:
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         left, right = (_widen(context, builder, *pair) for pair in zip(values, signature.args, strict=True))
-        return getattr(builder, instruction)(left, right, flags=_FUSE)
+        return getattr(builder, instruction)(left, right)
 
     type_callable(function)(lambda context: lambda a, b: _LANES if _LANES in (a, b) else None)
     for kinds in ((LanesType, LanesType), (LanesType, types.Number), (types.Number, LanesType)):
@@ -80,7 +82,7 @@ lower_builtin(operator.getitem, LanesType, types.Integer)(lambda c, builder, s, 
 
 
 def _primitive(define: Callable[..., Any]) -> Callable[..., Any]:
-    return intrinsic(define)  # type: ignore[no-any-return]
+    return intrinsic(define)
 
 
 def _address(context: Any, builder: Any, kind: Any, array: Any, index: Any) -> Any:
@@ -142,6 +144,18 @@ def total(typing: Any, lanes: Any) -> Any:
 
 
 @_primitive
+def fused(typing: Any, a: Any, b: Any, c: Any) -> Any:
+    """a * b + c in one step."""
+
+    def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return _call(
+            builder, "fmuladd", *(_widen(context, builder, *pair) for pair in zip(args, (a, b, c), strict=True))
+        )
+
+    return _LANES(a, b, c), lower
+
+
+@_primitive
 def root(typing: Any, lanes: Any) -> Any:
     return _LANES(_LANES), lambda context, builder, signature, args: _call(builder, "sqrt", args[0])
 
@@ -169,7 +183,7 @@ def sincos(typing: Any, turns: Any) -> Any:
         r = builder.fsub(args[0], _call(builder, "rint", args[0]))
         square = builder.fmul(r, r)
         s, c = builder.fmul(_polynomial(builder, _SIN, square), r), _polynomial(builder, _COS, square)
-        cosine = builder.fsub(_constant(1.0), builder.fmul(s, s, flags=_FUSE), flags=_FUSE)
+        cosine = _call(builder, "fmuladd", builder.fneg(s), s, _constant(1.0))
         return context.make_tuple(builder, signature.return_type, [builder.fmul(s, c), cosine])
 
     return types.containers.UniTuple(_LANES, 2)(_LANES), lower
@@ -178,7 +192,7 @@ def sincos(typing: Any, turns: Any) -> Any:
 def _polynomial(builder: Any, coefficients: Sequence[float], x: Any) -> Any:
     value = _constant(coefficients[-1])
     for coefficient in coefficients[-2::-1]:
-        value = builder.fadd(builder.fmul(value, x, flags=_FUSE), _constant(coefficient), flags=_FUSE)
+        value = _call(builder, "fmuladd", value, x, _constant(coefficient))
     return value
 
 

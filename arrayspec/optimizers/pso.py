@@ -1,7 +1,7 @@
 """Particle swarm as in Bera, Mandal, Ghoshal and Kar, "Optimal design of concentric hexagonal array antenna using
 Improved Particle Swarm Optimization technique". Equation numbers are theirs."""
 
-from typing import Annotated
+from typing import Annotated, ClassVar
 
 import numpy as np
 from pydantic import Field
@@ -32,7 +32,7 @@ class InertiaOptions(SwarmOptions):
 class ParticleSwarm(Optimizer):
     """Particle swarm with an inertia weight and a global best."""
 
-    Options: type[SwarmOptions] = InertiaOptions  # type: ignore[misc]
+    Options: ClassVar[type[SwarmOptions]] = InertiaOptions
     iterations = 100
 
     def accelerate(self, own: Floats, shared: Floats, progress: float) -> Floats:

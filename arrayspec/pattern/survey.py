@@ -211,7 +211,7 @@ class Survey:
 
     @lazy
     def shoulders(self) -> tuple[Floats, Floats]:
-        """Angles [P, 2 planes] of the main lobe's flattest inflections, and their slopes in dB per ln(angle from the top)."""
+        """Angles [P, 2 planes] of the main lobe's flattest inflections; their slopes in dB per ln(angle from top)."""
         lobes = np.concatenate([circle.lobe[:, None] for circle in self.circles], 1)
         angles, slopes = (lobes[..., first : first + 2] for first in (lobe.SHOULDERS, lobe.SHOULDER_SLOPES))
         slopes = slopes * np.abs(angles - lobes[..., lobe.TOP, None]) * (10 / math.log(10))

@@ -64,7 +64,7 @@ def combine(cost: Floats, violation: Floats) -> Floats:
 
 
 def score(plan: Plan, points: Floats, accuracy: Accuracy = SEARCH, caution: float | None = None) -> Floats:
-    """Scores [P] of points of the unit cube. All but dense scores keep a margin to the limits, unless told otherwise."""
+    """Scores [P] of points of the unit cube. All but dense scores keep a margin to the limits, by default."""
     design = plan.design(points)
     caution = float(accuracy is not DENSE) if caution is None else caution
     return combine(*judge(plan, design, measure(plan, design, plan.queries, accuracy), caution))

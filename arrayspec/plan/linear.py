@@ -101,7 +101,7 @@ class Lineariser:
             ]
         heights = [(g.side * (g.term.filled(values[g.term.query]) - g.limit)).max(0) * g.factor for g in self.groups]
         levels, slopes, keys = (np.concatenate(part, 1) for part in zip(*(part for _, part in parts), strict=True))
-        usable = np.isfinite(levels) & np.isfinite(slopes.sum(2))
+        usable = np.isfinite(levels) & np.isfinite(slopes).all(2)
         slopes[~usable] = 0
         return Linearised(
             combine(*judge(plan, design, values, 1.0)),

@@ -86,7 +86,8 @@ class Plan:
         phase = np.broadcast_to(np.array(spec.excitation.phase_deg or 0.0) / 360, (1, self.count)).copy()
         self.fixed = Design(positions, meaning.fixed_amplitude(spec)[None], phase)
         phases = self.variables.get("phase_deg")
-        self.phase_levels = phases.levels if phases else 2 ** (spec.excitation.phase_bits or 0) & ~1
+        bits = spec.excitation.phase_bits
+        self.phase_levels = phases.levels if phases else 2**bits if bits else 0
         self.conditions = self._conditions()
         self.view = self.conditions[0].setting.view
         self.costs = [self._term(term, term.weight) for term in spec.cost]
@@ -96,7 +97,7 @@ class Plan:
                 self._term(sections.Constraint(metric="pointing_error_deg", max=POINTING_DEG), None)
             )
         self.terms = [term for term in (*self.costs, *self.constraints) if term.weight != 0]
-        # Where a first minimum appears or vanishes, these figures jump. Searches keep clear of that by this metric's margin.
+        # Where a first minimum appears or vanishes, these figures jump. Searches keep a margin from that.
         if any(term.query.metric == "fnbw_deg" or (term.metric.by_nulls and self.view.is_cut) for term in self.terms):
             self.terms.append(self._term(sections.Constraint(metric="shoulder_slope", min=0), None))
 
@@ -138,6 +139,10 @@ class Plan:
         """The tightest constraints on a metric."""
         terms = [term for term in self.constraints if term.query.metric == metric]
         return max((t.low for t in terms), default=-math.inf), min((t.high for t in terms), default=math.inf)
+
+    def least_amplitude(self, highest: float) -> float:
+        """The lowest amplitude, beside `highest`, that is safely within the limit on dynamic range; 0 with no limit."""
+        return highest * 10 ** (-max(self.limit("dynamic_range_db")[1] - 1e-4, 0) / 20)
 
     def design(self, points: Floats) -> Design:
         positions, amplitude, phase = self.fixed

@@ -113,8 +113,8 @@ def polar(result: Result, plan: Plan, uniform: Plan) -> Figure:
     if not whole:
         axes.set(thetamin=-90, thetamax=90, xticks=np.radians(np.arange(-90, 91, 30)))
         made.set_layout_engine("none")
-        axes.set_position((0.08, -0.14, 0.84, 1.2))
-        axes.xaxis.set_label_coords(0.5, 0.19)
+        axes.set_position((0.08, -0.08, 0.84, 1.14))
+        axes.xaxis.set_label_coords(0.5, 0.185)
     made.legend(loc="outside lower center" if whole else "lower center", ncols=2)
     return made
 

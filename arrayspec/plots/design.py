@@ -37,7 +37,7 @@ def _layout(result: Result, plan: Plan) -> Figure:
             look = {"cmap": "viridis", "vmin": 0} if label == "Amplitude" else {"cmap": "coolwarm"}
             dots = axes.scatter(
                 x[on], up[on], size, values[on], edgecolors="black", linewidths=0.4 * (size > 8), **look
-            )  # type: ignore[arg-type]
+            )
             axes.scatter(
                 x[~on], up[~on], size / 3, style.GREY, marker="x", linewidths=0.5, label=None if on.all() else "Off"
             )
@@ -82,6 +82,7 @@ def _map(result: Result, plan: Plan) -> Figure:
             )
         axes.set(xlabel="u = sin(theta) cos(phi)", ylabel="v = sin(theta) sin(phi)")
         axes.set_title(("z > 0" if side > 0 else "z < 0") if len(sides) > 1 else "", fontsize=10)
+        axes.set(xticks=np.linspace(-1, 1, 5), yticks=np.linspace(-1, 1, 5))
         axes.grid(False)
     made.colorbar(image, label=style.LEVEL)
     style.legend_below(made)

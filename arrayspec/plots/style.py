@@ -7,6 +7,8 @@ from typing import Any
 
 import matplotlib
 from matplotlib.figure import Figure
+from matplotlib.rcsetup import cycler
+from matplotlib.ticker import NullFormatter
 
 from arrayspec.formats.text import one_line
 
@@ -19,7 +21,7 @@ _SETTINGS: Any = {
     "axes.grid": True,
     "axes.axisbelow": True,
     "grid.alpha": 0.3,
-    "axes.prop_cycle": matplotlib.cycler(color=[*COLOURS, "black", GREY, "#7B3294", "#8C510A", "#B2182B"]),
+    "axes.prop_cycle": cycler(color=[*COLOURS, "black", GREY, "#7B3294", "#8C510A", "#B2182B"]),
     "lines.linewidth": 1.3,
     "legend.frameon": False,
     "legend.fontsize": 9,
@@ -48,7 +50,7 @@ def evaluations_axis(axes: Any, first: float, last: float) -> None:
     axes.set(xlim=(0.9 * min(max(first, 1), last / 10), 1.15 * last), xlabel="Evaluations")
     axes.set_xscale("log")
     axes.xaxis.set_major_formatter("{x:,.0f}")
-    axes.xaxis.set_minor_formatter(matplotlib.ticker.NullFormatter())
+    axes.xaxis.set_minor_formatter(NullFormatter())
 
 
 def render(drawings: Mapping[str, Callable[[], Figure]], forms: Iterable[str]) -> dict[str, bytes]:

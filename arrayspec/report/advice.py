@@ -12,7 +12,7 @@ from arrayspec.pattern.survey import DENSE, FINE, Survey
 from arrayspec.pattern.view import View
 from arrayspec.plan.plan import Plan
 from arrayspec.report.figures import Figures
-from arrayspec.solvers.masks import SIDELOBES, fields
+from arrayspec.solvers.masks import fields
 from arrayspec.spec import meaning
 from arrayspec.units import frequency_text
 
@@ -64,12 +64,13 @@ def _grating(figures: Figures) -> Iterator[str]:
         marks = marks[marks[:, 0] > 0]
         each = fields(condition, design, marks[:, 1:]) * design.amplitude if len(marks) else np.zeros((0, 1))
         coherent = np.abs(each.sum(1)) > 10 ** (_GRATING_DB / 20) * np.abs(each).sum(1)
-        if coherent.any() and levels[k] > -15 or levels[k] > _GRATING_DB and len(marks):
+        if (coherent.any() and levels[k] > -15) or (levels[k] > _GRATING_DB and len(marks)):
             theta, phi = angles_deg(marks[coherent.argmax(), 1:])
             view = condition.setting.view
             when = f" when steered to theta {view.theta_deg:g}, phi {view.phi_deg:g}" * (len(plan.conditions) > 1)
             when += f" at {frequency_text(condition.frequency_hz)}" if condition.frequency_hz and when else ""
-            yield f"A grating lobe near theta {theta:.0f}, phi {phi:.0f} puts the sidelobe level at {levels[k]:.1f} dB{when}."
+            where = f"near theta {theta:.0f}, phi {phi:.0f}"
+            yield f"A grating lobe {where} puts the sidelobe level at {levels[k]:.1f} dB{when}."
             return
 
 
@@ -95,35 +96,34 @@ def _elsewhere(figures: Figures) -> Iterator[str]:
         )
 
 
-def _of_main_lobe(figures: Figures) -> Iterator[str]:
-    plan, design, condition = figures.plan, figures.design, figures.plan.conditions[0]
-    survey = Survey(condition.arrays(design), condition.setting, DENSE)
-    each = fields(condition, design, plan.view.beam[None])[0] * design.amplitude[0]
-    gain = np.abs(each).sum() / design.amplitude.sum()
-    if gain < 10 ** (-_WASTE_DB / 20):
-        yield f"Towards the beam the elements are {-20 * np.log10(max(gain, 1e-15)):.0f} dB below their peak. Check element.facing."
-    if plan.variables.keys() >= {"phase_deg"} or design.phase.any():
-        loss = -20 * np.log10(max(abs(each.sum()) / np.abs(each).sum(), 1e-15))
-        if loss > _WASTE_DB:
-            yield f"The elements cancel by {loss:.0f} dB towards the beam, so small errors will ruin the pattern. Run tolerance."
-    if plan.view.is_cut and any(query.metric in (*SIDELOBES, "fnbw_deg") for query in plan.queries):
-        nulls = survey.edges(False)[0][0]
-        beyond = nulls[:, None] + np.outer([-1, 1], np.linspace(0, 1.5, 40)) / (2 * np.pi * survey.rate)
-        power = survey.power(along(plan.view.planes[0], np.nan_to_num(beyond).ravel()))[0].reshape(2, -1)
-        if (
-            np.isfinite(nulls).all()
-            and (power.max(1) < power[:, 0] * 10 ** (_SHALLOW_DB / 10))[power[:, 0] > 1e-8 * survey.peak[0]].any()
-        ):
-            yield "A first minimum is only a shallow dip. Small errors can fill it, and then the first nulls are wider apart."
+def _wasteful(figures: Figures) -> Iterator[str]:
+    plan, design = figures.plan, figures.design
+    each = fields(plan.conditions[0], design, plan.view.beam[None])[0] * design.amplitude[0]
+    shares = np.array([np.abs(each).sum() / design.amplitude.sum(), abs(each.sum()) / np.abs(each).sum()])
+    weak, cancelled = -20 * np.log10(np.maximum(shares, 1e-15))
+    if weak > _WASTE_DB:
+        yield f"Towards the beam the elements are {weak:.0f} dB below their peak. Check element.facing."
+    if cancelled > _WASTE_DB:
+        yield f"The elements cancel by {cancelled:.0f} dB towards the beam, so small errors will ruin the pattern."
+
+
+def _shallow(figures: Figures) -> Iterator[str]:
+    plan, condition = figures.plan, figures.plan.conditions[0]
+    if not plan.view.is_cut or all(query.metric != "fnbw_deg" for query in plan.queries):
+        return
+    survey = Survey(condition.arrays(figures.design), condition.setting, DENSE)
+    nulls = survey.edges(False)[0][0]
+    beyond = nulls[:, None] + np.outer([-1, 1], np.linspace(0, 1.5, 40)) / (2 * np.pi * survey.rate)
+    power = survey.power(along(plan.view.planes[0], np.nan_to_num(beyond).ravel()))[0].reshape(2, -1)
+    shallow = (power.max(1) < power[:, 0] * 10 ** (_SHALLOW_DB / 10)) & (power[:, 0] > 1e-8 * survey.peak[0])
+    if (shallow & np.isfinite(nulls)).any():
+        yield "A first minimum is only a shallow dip. Small errors can fill it, and then fnbw_deg is much wider."
 
 
 def warnings(plan: Plan, figures: Figures) -> list[str]:
     """`plan` is that of the spec, and `figures` are those of its design."""
     with np.errstate(all="ignore"):
-        return [
-            *_too_close(figures),
-            *_grating(figures),
-            *_elsewhere(figures),
-            *_of_main_lobe(figures),
-            *_of_spec(plan),
+        of_design = [
+            text for check in (_too_close, _grating, _elsewhere, _wasteful, _shallow) for text in check(figures)
         ]
+    return [*of_design, *_of_spec(plan)]

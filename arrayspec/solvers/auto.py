@@ -1,5 +1,9 @@
 """`auto`: read the plan's structure, and pick the method that suits it."""
 
+import numpy as np
+
+from arrayspec.optimizers.base import INFEASIBLE
+from arrayspec.plan.evaluate import DEAD
 from arrayspec.plan.plan import Plan
 from arrayspec.solvers import discrete, exhaustive, levels, multistart, named, starts
 from arrayspec.solvers.convex import solve as convex
@@ -22,7 +26,7 @@ def solve(search: Search) -> None:
     elif plan.levels.all():
         search.method = "tabu search: elements are on or off, in too many ways to enumerate"
         discrete.solve(search, None)
-    elif basis := convex.basis_for(plan):
+    elif (basis := convex.basis_for(plan)) and convex.affordable(search, basis):
         search.method = f"convex program: the geometry is fixed, so the field is linear in {basis.size} unknown weights"
         designs_found = convex.solve(search, basis)
         if not search.done:
@@ -30,7 +34,9 @@ def solve(search: Search) -> None:
             multistart.polish(search, designs_found)
             multistart.explore(search)
     elif multistart.possible(plan):
-        search.method = f"minimax refinement from many starts: {', '.join(plan.variables)} make the problem non-convex"
+        reason = f"with free {' and '.join(plan.variables)}, these terms are not a convex problem"
+        reason = f"a convex program of {basis.size:,} unknowns would take too long" if basis else reason
+        search.method = f"minimax refinement from many starts: {reason}"
         multistart.explore(search)
     else:
         search.method = "differential evolution: the array is too large for derivatives by position"
@@ -45,7 +51,10 @@ def _quantised(search: Search) -> None:
     relaxed.until = _RELAXED_SHARE
     solve(relaxed)
     found = relaxed.archive.best()
-    # Rounding under several scan angles gives each its own weights, which one continuous design cannot.
-    if not plan.phase_levels or not (plan.spec.operating.scan_deg or plan.spec.variables.phase_deg is None):
-        search.bound = relaxed.bound
+    # Rounding gives each scan angle, and each of a mirrored pair, phases that no continuous design ties that way.
+    phases = plan.spec.variables.phase_deg
+    if not (phases and plan.phase_levels and (plan.spec.operating.scan_deg or phases.symmetry == "mirror")):
+        search.bound, search.notes = relaxed.bound, relaxed.notes
+    if found:  # until a better one is scored, so that a search that is cut short here has this one to show
+        search.archive.offer(found.point[None], np.array([INFEASIBLE * DEAD]))
     discrete.solve(search, found.point if found else None)

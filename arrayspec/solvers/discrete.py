@@ -56,7 +56,7 @@ def _counts(search: Search) -> tuple[float, float]:
     least, most = plan.limit("active_elements")
     costs = [term for term in plan.costs if term.query.metric == "active_elements" and masks.lowers(term)]
     if costs and best and best.score < INFEASIBLE and (len(plan.costs) == 1 or search.rng.random() < 0.5):
-        most = max(least, min(most, np.count_nonzero(plan.design(best.point[None]).amplitude) - 1))
+        most = max(least, min(most, int(np.count_nonzero(plan.design(best.point[None]).amplitude)) - 1))
     return least, most
 
 
@@ -69,7 +69,7 @@ def solve(search: Search, relaxed: Floats | None) -> None:
     width = natural if relaxed is not None else limit if limit < 2 * natural else 1.5 * natural
     styles, stale = [(math.inf, Style(width, 0.97 * width, 0.2))], 0
     elite: list[Found] = []
-    while not (search.done and search.history):
+    while not search.done:
         search.meter.iterations += 1
         if not elite:
             elite = fittest(_best_of_each(search, np.array([[_start(search, relaxed)] for _ in range(tries)])), _ELITE)
@@ -84,9 +84,8 @@ def solve(search: Search, relaxed: Floats | None) -> None:
             )
         if walked is not None:
             outcomes = _best_of_each(search, walked[:, : max(1, search.batch() // len(walked))])
-            styles = sorted([*styles, (float(np.quantile([o.score for o in outcomes], 0.3, method="lower")), style)])[
-                :5
-            ]
+            typical = sorted(map(score_of, outcomes))[len(outcomes) // 3]
+            styles = sorted([*styles, (typical, style)])[:5]
         # Where the guide is of little use, as with limits that it knows nothing of, the full evaluator has to lead.
         found = min(outcomes, key=score_of, default=leader)
         if not outcomes or found.score > leader.score + plan.cost_grain or found.score >= INFEASIBLE:

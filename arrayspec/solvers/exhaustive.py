@@ -33,7 +33,7 @@ def _interchangeable(plan: Plan) -> list[Ints]:
     """Groups of on/off columns. On a cut, elements that project to the same place have the same effect."""
     on = plan.variables["on"]
     beside = any(
-        q.metric in _OF_THE_LAYOUT or q.zone and any(isinstance(at, tuple) for at in q.zone.at_deg)
+        q.metric in _OF_THE_LAYOUT or (q.zone and any(isinstance(at, tuple) for at in q.zone.at_deg))
         for q in plan.queries
     )
     if not plan.view.is_cut or len(plan.variables) > 1 or beside:
@@ -75,7 +75,7 @@ class Designs:
         count = np.arange(2 * plan.count + 1)
         self.ways = [((count >= low) & (count <= high)).astype(float)]
         for digit in self.digits[::-1]:
-            self.ways.insert(0, sum(np.roll(self.ways[0], -active) for active in digit.active))
+            self.ways.insert(0, np.sum([np.roll(self.ways[0], -active) for active in digit.active], 0))
         self.count = float(self.ways[0][0])
 
     def points(self, numbers: Ints) -> Floats:

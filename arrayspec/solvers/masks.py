@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from arrayspec.arrays import Bools, Complexes, Floats
+from arrayspec.arrays import Bools, Complexes, Floats, Ints
 from arrayspec.pattern.directions import along, angles_deg
 from arrayspec.pattern.metrics import Query
 from arrayspec.pattern.survey import FINE, Survey
@@ -60,7 +60,7 @@ class MainLobe:
         return self._size(condition, directions, condition.steer) >= 1
 
     def border(self, condition: Condition, bearings: int = 4) -> Floats:
-        """Where the lobe ends within the region: on a cut both ways, and else in so many even bearings from the beam."""
+        """Where the lobe ends within the region: on a cut both ways, and else in even bearings from the beam."""
         view = condition.setting.view
         angles = np.arange(2) * np.pi if view.is_cut else np.arange(bearings) * 2 * np.pi / bearings
         ways = np.outer(np.cos(angles), view.planes[0][2]) + np.outer(np.sin(angles), view.planes[-1][2]) * (
@@ -134,6 +134,11 @@ def ceilings(plan: Plan, width_deg: float, caution: float) -> list[Mask]:
 def first_null_width(plan: Plan, design: Design) -> float:
     query = Query("fnbw_deg")
     return float(min(np.nan_to_num(evaluate.measure(plan, design, [query], FINE)[query], nan=120).max(), 120))
+
+
+def distinct(powers: Floats) -> Ints:
+    """The first of each set of directions that symmetry makes alike: those with one power under random weights."""
+    return np.sort(np.unique(np.log(powers + 1e-30).round(9), return_index=True)[1])
 
 
 def fields(condition: Condition, design: Design, directions: Floats) -> Complexes:

@@ -38,7 +38,7 @@ def _run(
         return
     walkers, numbers = refine.Walkers(search, places), {}
     while not search.halted:
-        for place in np.flatnonzero(~walkers.busy):
+        for place in np.flatnonzero(~walkers.busy).tolist():
             if (start := take()) is not None:
                 walkers.begin(place, start)
                 numbers[place], begun = begun, begun + 1

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from arrayspec.arrays import Bools, Floats
+from arrayspec.arrays import Bools, Floats, Ints
 from arrayspec.native.lanes import padded
 from arrayspec.native.threads import spread
 from arrayspec.optimizers.base import INFEASIBLE, Space
@@ -21,6 +21,8 @@ from arrayspec.solvers.search import Found, Search
 MOST_VARIABLES = 260  # past this, the quadratic programs cost more than they gain over `smooth`
 _PATIENCE = 8  # steps over which a walker's gain is judged
 _LONGEST = 300
+_OF_ACTIVE = ("active_elements", "min_separation", "aperture", "dynamic_range_db")
+_OVERHEAD_NS = 8e5  # of NumPy, for one step of any number of walkers under one condition
 
 
 def lobes_followed(plan: Plan) -> int:
@@ -45,7 +47,9 @@ def places(search: Search) -> int:
     """How many walkers to run in step: enough to hide NumPy's overhead, and few enough that each has time to finish."""
     each, meter = slopes_ns(search) + _step_ns(search.plan), search.meter
     steps = min(meter.left, min(meter.most_seconds * 1e9, meter.most_work_ns) / each) * search.until
-    return int(max(1, min(48, 2 * (6e6 // each) + 2, 2 * (steps // 600) + 2 * (steps > 150))))
+    worthwhile = 1 + 8 * _OVERHEAD_NS * len(search.plan.conditions) // each
+    affordable = steps // 600 + (steps > 150)
+    return max(1, 2 * int(min(24, worthwhile, affordable)))
 
 
 def box(plan: Plan, points: Floats) -> tuple[Floats, Floats]:
@@ -53,17 +57,11 @@ def box(plan: Plan, points: Floats) -> tuple[Floats, Floats]:
     low = np.where(plan.levels > 0, points, np.where(plan.periodic, -np.inf, 0.0))
     high = np.where(plan.levels > 0, points, np.where(plan.periodic, np.inf, 1.0))
     variable = plan.variables.get("amplitude")
-    if (
-        variable
-        and not variable.levels
-        and any(not term.metric.of_pattern and term.query.metric != "circumference" for term in plan.terms)
-    ):
-        columns, values = variable.columns, variable.values(points)
-        ratio = plan.limit("dynamic_range_db")[1]
-        floor = variable.free.high.max() * 10 ** (-(ratio - 1e-4) / 20) if math.isfinite(ratio) else 1e-3
-        off = values[:, variable.leaders] == 0
-        low[:, columns] = np.where(off, 0.0, variable.shares(np.full(plan.count, floor)))
-        high[:, columns] = np.where(off, 0.0, 1.0)
+    if variable and not variable.levels and any(query.metric in _OF_ACTIVE for query in plan.queries):
+        highest = variable.free.high.max()
+        floor = variable.shares(np.full(plan.count, plan.least_amplitude(highest) or 1e-3 * highest))
+        off = variable.values(points)[:, variable.leaders] == 0
+        low[:, variable.columns], high[:, variable.columns] = np.where(off, 0.0, floor), np.where(off, 0.0, 1.0)
     return low, high
 
 
@@ -82,8 +80,9 @@ class Walkers:
         self.past = np.zeros((places, _PATIENCE))
         self.curvature = np.zeros((places, plan.size, padded(plan.size)))
         self.step = np.zeros((places, plan.size))
-        # The rows at each walker's point. Their number changes, so each walker has its own groups.
-        self.rows: Linearised | None = None
+        blank = np.zeros((places, 0)), np.zeros((places, 0, plan.size)), np.zeros((places, 0, 3))
+        self.rows = Linearised(np.empty(0), np.empty(0), *blank, np.zeros(0, int))  # at each walker's point
+        self._rising: Bools = np.zeros(0, bool)  # the penalty, in the last step
         self.duals = np.zeros((places, 0))
 
     def begin(self, place: int, point: Floats) -> None:
@@ -98,28 +97,26 @@ class Walkers:
         return (raised * np.where(self.linearise.hard, penalty[:, None], 1.0)).sum(1)
 
     def advance(self, rival: float = math.inf) -> Iterator[tuple[int, Found]]:
-        """One step of each busy walker. Yields those that end, among them any too slow ever to reach the `rival` score."""
+        """One step of each busy walker. Yields those that end, among them any too slow to reach the `rival` score."""
         at = np.flatnonzero(self.busy)[: self.search.meter.left]
         new = self.linearise(self.trials[at], FINE)
         self.search.offer(self.trials[at], new.scores, slopes_ns(self.search) + _step_ns(self.search.plan))
+        self.search.spend(0, _OVERHEAD_NS * len(self.search.plan.conditions))
         better = at[new.scores < self.best_scores[at]]
-        self.best_points[better], self.best_scores[at] = (
-            self.trials[better],
-            np.minimum(new.scores, self.best_scores[at]),
-        )
+        self.best_points[better] = self.trials[better]
+        self.best_scores[at] = np.minimum(new.scores, self.best_scores[at])
         self._accept(at, new)
         self._propose(at)
         for place in at[self._ended(at, rival)]:
             self.busy[place] = False
             yield int(place), Found(float(self.best_scores[place]), self.best_points[place].copy())
 
-    def _accept(self, at: Floats, new: Linearised) -> None:
+    def _accept(self, at: Ints, new: Linearised) -> None:
         fresh, step = self.age[at] == 0, self.step[at]
         gain = self._merit(self.heights[at], self.penalty[at]) - self._merit(new.heights, self.penalty[at])
         quality = gain / np.maximum(self.expected[at], 1e-12)
         taken = fresh | (gain > 0)
         new = self._aligned(new)
-        assert self.rows is not None
         curvature, old = self.curvature[at], self.rows
         # A failed step still shows the curvature, unless it fell off a cliff, as when a first null vanishes.
         seen = step * (quality > -30)[:, None]
@@ -141,11 +138,8 @@ class Walkers:
 
     def _aligned(self, new: Linearised) -> Linearised:
         """New rows and kept rows with as many places for each group, since walkers keep rows from different batches."""
-        places, count = len(self.busy), len(self.linearise.groups)
+        count = len(self.linearise.groups)
         sizes = np.bincount(new.groups, minlength=count)
-        if self.rows is None:
-            blank = np.full((places, 0), np.nan), np.zeros((places, 0, self.space.size)), np.zeros((places, 0, 3))
-            self.rows = Linearised(np.empty(0), np.empty(0), *blank, np.zeros(0, int))
         have = np.bincount(self.rows.groups, minlength=count)
         wanted = np.maximum(have, sizes)
         if (wanted > have).any():
@@ -153,8 +147,7 @@ class Walkers:
             self.rows, self.duals = _widened(self.rows, ends, wanted), np.insert(self.duals, ends, 0.0, 1)
         return _widened(new, np.repeat(sizes.cumsum(), wanted - sizes), wanted) if (wanted > sizes).any() else new
 
-    def _propose(self, at: Floats) -> None:
-        assert self.rows is not None
+    def _propose(self, at: Ints) -> None:
         linearise, rows, size = self.linearise, self.rows, self.space.size
         points, radius, heights = self.points[at], self.radius[at, None], self.heights[at]
         low, high = np.maximum(self.low[at] - points, -radius), np.minimum(self.high[at] - points, radius)
@@ -180,6 +173,10 @@ class Walkers:
             trials < self.low[at] + 1e-7, self.low[at], np.where(trials > self.high[at] - 1e-7, self.high[at], trials)
         )
         self.step[at], self.duals[at], self.trials[at] = step, duals, self.space.confine(trials)
+        self._price(at, predicted)
+
+    def _price(self, at: Ints, predicted: Floats) -> None:
+        linearise, heights = self.linearise, self.heights[at]
         # A limit that the step means to miss needs a higher price. It rises slowly, so that early steps roam.
         missed = (predicted[:, linearise.hard] > 1e-6).any(1)
         before = self._merit(heights, self.penalty[at])
@@ -191,7 +188,7 @@ class Walkers:
         self.past[at] += (after - before)[:, None]
         self._rising = missed & (self.penalty[at] < 1e4)
 
-    def _ended(self, at: Floats, rival: float) -> Bools:
+    def _ended(self, at: Ints, rival: float) -> Bools:
         merit, slot = self._merit(self.heights[at], self.penalty[at]), self.age[at].astype(int) % _PATIENCE
         gain = self.past[at, slot] - merit
         self.past[at, slot] = merit
@@ -200,7 +197,7 @@ class Walkers:
         return still | (4 * gain < behind) | (self.age[at] >= _LONGEST)
 
 
-def _widened(rows: Linearised, before: Floats, sizes: Floats) -> Linearised:
+def _widened(rows: Linearised, before: Ints, sizes: Ints) -> Linearised:
     values = np.insert(rows.values, before, np.nan, 1)
     slopes, keys = (np.ascontiguousarray(np.insert(part, before, 0.0, 1)) for part in (rows.slopes, rows.keys))
     return rows._replace(

@@ -41,7 +41,7 @@ def fittest(found: Iterable[Found], count: int, within: float = 1e-7) -> list[Fo
 
 
 class Archive:
-    """Designs that were once the best. Searches sample coarsely and can be misled, so the choice among them is dense."""
+    """Designs that were once the best. Searches sample coarsely and can be misled, so the last choice is dense."""
 
     def __init__(self, plan: Plan) -> None:
         self.plan = plan
@@ -123,7 +123,7 @@ class Search:
         """Score and count points. Fewer scores come back if the budget ends first."""
         parts, meter, size = [], self.meter, self.batch()
         for first in range(0, len(points), size):
-            if meter.halted and self.history:
+            if meter.halted and meter.evaluations:
                 break
             part = points[first : first + max(1, min(size, meter.left))]
             parts.append(evaluate.score(self.plan, part))

@@ -31,13 +31,13 @@ def _taper(plan: Plan, rng: Generator, variable: Variable) -> Floats:
 
 
 def fresh(plan: Plan, rng: Generator) -> Floats:
-    """A random design that already forms a beam: large arrays start tapered, and phases start near the steering ones."""
+    """A random design that already forms a beam: large arrays start tapered, and phases near the steering ones."""
     point, noise = rng.random(plan.size), rng.random() * min(1.0, 24 / plan.count)
     if amplitude := plan.variables.get("amplitude"):
         columns = amplitude.columns
         point[columns] = (1 - noise) * _taper(plan, rng, amplitude) + noise * point[columns]
     if phase := plan.variables.get("phase_deg"):
-        point[phase.columns] = phase.shares(rng.normal(0, rng.uniform(3, 45), plan.count))
+        point[phase.columns] = phase.shares(np.asarray(rng.normal(0, rng.uniform(3, 45), plan.count)))
     if on := switch(plan):
         low, high = plan.limit("active_elements")
         chance = _taper(plan, rng, on)

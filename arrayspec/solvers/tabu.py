@@ -5,12 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
+from scipy.spatial import KDTree
 
 from arrayspec.arrays import Complexes, Floats, Ints
 from arrayspec.native.lanes import padded
 from arrayspec.native.threads import spread
-from arrayspec.plan import evaluate
 from arrayspec.pattern.survey import SEARCH, Survey
+from arrayspec.plan import evaluate
 from arrayspec.plan.plan import Condition, Plan, Variable
 from arrayspec.solvers import levels, masks
 from arrayspec.solvers.kernels import tabu as kernels
@@ -19,8 +20,8 @@ from arrayspec.solvers.search import Search
 
 _TABLE_ENTRIES = 120_000_000  # with more, each round moves only some of the columns
 _ROUND_NS = 2e8
-_ENTRY_NS = 15
-_KEPT = 6
+_ENTRY_NS = 15  # to make one entry of the table
+_KEPT = 6  # states of each chain that are scored in full
 
 
 class Style(NamedTuple):
@@ -60,7 +61,7 @@ def _samples(plan: Plan, leader: Floats, style: Style) -> list[Samples]:
     ]
     if math.isfinite(plan.limit("fnbw_deg")[1]):
         # A field within a ceiling's distance of minus that ceiling has changed sign.
-        level = max(samples.ceiling for samples, mask in zip(found[1:], ceilings, strict=True))
+        level = max(samples.ceiling for samples in found[1:])
         found += [Samples(c, at, level, level) for c, at in masks.flanks(plan, style.null_width_deg)]
     return found
 
@@ -95,26 +96,36 @@ class Round:
         self.rules[kernels.WRAPS] = variable.periodic[self.columns]
         if variable.name != "phase_deg":
             self.rules[kernels.MEMBERS] = np.bincount(free.source, (factor != 0) & (self.rest == 0))[self.columns]
-        ratio = plan.limit("dynamic_range_db")[1]
-        if variable.name == "amplitude" and math.isfinite(ratio):
-            floor = variable.shares(np.full(plan.count, free.high.max() * 10 ** (-ratio / 20)))
-            self.rules[kernels.LOWEST] = np.ceil(floor / stride - 1e-9)[self.columns]
+        if variable.name == "amplitude":
+            floor = variable.shares(np.full(plan.count, plan.least_amplitude(free.high.max())))
+            self.rules[kernels.LOWEST] = np.ceil(floor / stride - 1e-3)[self.columns]
+
+    def _clashes(self) -> Ints:
+        """For each column that switches elements, those whose elements are nearer to its own than the spec allows."""
+        plan, size = self.search.plan, len(self.columns)
+        apart = plan.limit("min_separation")[0] / plan.wavelength
+        if apart <= 0 or not self.rules[kernels.MEMBERS].any():
+            return np.zeros((size, 0), np.int64)
+        tree, owners = KDTree(self.design.positions[0]), abs(self.factors)
+        first, second = tree.query_pairs(apart * (1 - 1e-9), output_type="ndarray").T
+        close = sparse.csc_array((np.ones(len(first)), (first, second)), (plan.count, plan.count))
+        lists = sparse.lil_array(owners.T @ (close + close.T) @ owners).rows
+        most = max(map(len, lists))
+        return np.array([near + [-1] * (most - len(near)) for near in lists], np.int64).reshape(size, most)
 
     def _distinct(self) -> list[Samples]:
-        """Symmetry gives many samples a twin. They are known by having the same power when the levels are random."""
-        levels = np.random.default_rng(0).standard_normal(self.variable.free.size)[self.variable.free.source]
-        amplitude, phase = self.rest + self.factor, self.design.phase[0] + levels
+        """The samples without their twins."""
+        noise = np.random.default_rng(0).standard_normal(self.variable.free.size)[self.variable.free.source]
+        amplitude, phase = self.rest + self.factor, self.design.phase[0] + noise
         if self.variable.name != "phase_deg":
-            amplitude, phase = self.rest + self.factor * levels, self.design.phase[0]
+            amplitude, phase = self.rest + self.factor * noise, self.design.phase[0]
         marks = []
         for condition, directions, ceiling, offset in self.samples:
             arrays = condition.arrays(self.design)
             arrays = arrays._replace(amplitude=amplitude[None], phase=arrays.phase + phase - self.design.phase)
-            marks.append(
-                np.log(Survey(arrays, condition.setting, SEARCH).power(directions)[0] + 1e-30) - ceiling + offset
-            )
+            marks.append(Survey(arrays, condition.setting, SEARCH).power(directions)[0] * (1 + offset) / ceiling)
         first = np.zeros(sum(map(len, marks)), bool)
-        first[np.unique(np.concatenate(marks).round(9), return_index=True)[1]] = True
+        first[masks.distinct(np.concatenate(marks))] = True
         parts = np.split(first, np.cumsum([len(part) for part in marks]))
         return [s._replace(directions=s.directions[new]) for s, new in zip(self.samples, parts, strict=False)]
 
@@ -134,10 +145,8 @@ class Round:
                 found = found + offset * beam if offset else found
                 rows, others, here = found @ (self.factors * unit), found @ self.rest * unit, slice(at, at + len(block))
                 table[here, 0, :size], table[here, 1, :size] = np.rint(rows.real), np.rint(rows.imag)
-                rest[:, here], weights[here] = (
-                    (others.real, others.imag),
-                    (ceiling * np.abs(beam).mean() + 1e-9) ** -2.0,
-                )
+                rest[:, here] = others.real, others.imag
+                weights[here] = (ceiling * np.abs(beam).mean() + 1e-9) ** -2.0
                 at += len(block)
                 self.search.spend(0, _ENTRY_NS * found.size)
         weights[0] = 0
@@ -166,12 +175,11 @@ class Round:
             mothers, fathers = states[(len(elite) * rng.random((2, count)) ** 1.5).astype(int)]
             states = np.where(rng.random(mothers.shape) < 0.5, mothers, fathers)
         states = np.resize(states, (count, size))
-        states = np.where(self.rules[kernels.WRAPS], states, np.clip(states, *self.rules[:2])).astype(
-            np.int64, order="C"
-        )
+        lowest, highest, wraps, _ = self.rules
+        states = np.where(wraps, states, np.clip(states, lowest, highest)).astype(np.int64, order="C")
         others = np.count_nonzero(self.rest)
         corridor = math.ceil(min(max(least, 1), 1e6)) - others, int(min(max(most, 0), search.plan.count)) - others
-        rules = self.alphabet, self.rules, *(corridor if self.rules[kernels.MEMBERS].any() else (0, 0))
+        rules = self.alphabet, self.rules, self._clashes(), *(corridor if self.rules[kernels.MEMBERS].any() else (0, 0))
         kept, kept_levels = np.repeat(states[:, None], _KEPT, 1), np.full((count, _KEPT), np.inf)
         memory = states, np.zeros_like(states), kept, kept_levels
         shapes = (kernels.ROWS, samples), (kinds, 2, width), (kinds, width)
@@ -180,10 +188,8 @@ class Round:
         for first in range(0, steps, stretch):
             if first and search.halted:
                 break
-            longest = 3 + self.style.tenure * math.sqrt(size)
-            tenures = np.minimum(rng.uniform(1, longest, (count, min(stretch, steps - first))), size / 3).astype(
-                np.int64
-            )
+            drawn = rng.uniform(1, 3 + self.style.tenure * math.sqrt(size), (count, min(stretch, steps - first)))
+            tenures = np.minimum(drawn, size / 3).astype(np.int64)
             spread(kernels.walk, count, tenures.shape[1] * step_ns, *made, *rules, first, tenures, *memory, *scratch)
             search.spend(tenures.size, tenures.size * step_ns)
         # A chain that never came within the count has its last state to show.

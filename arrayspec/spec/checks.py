@@ -123,11 +123,12 @@ def element(spec: Spec) -> Problems:
         return
     for key, view in _beams(spec):
         if given.facing == "outward":
-            blind = given.axis in (None, "z") and abs(view.beam[2]) > 1 - 1e-12
+            blind = given.axis in (None, "z") and given.exponent != 0 and abs(view.beam[2]) > 1 - 1e-12
         else:
             ahead = view.beam["xyz".index(given.axis or given.facing or "z")]
-            blind = ahead < 1e-9 if given.model == "cosine" else given.model == "dipole" and abs(ahead) > 1 - 1e-12
-        if blind and given.exponent != 0:
+            behind = ahead < (1e-9 if given.exponent else -1e-12)
+            blind = behind if given.model == "cosine" else given.model == "dipole" and abs(ahead) > 1 - 1e-12
+        if blind:
             mend = "element.axis" if given.model == "dipole" else "element.facing"
             yield Problem(key, f"the {given.model} element radiates nothing in this direction; turn it with {mend}")
 
@@ -193,5 +194,7 @@ def terms(spec: Spec) -> Problems:
 
 
 def purpose(spec: Spec) -> Problems:
-    if spec.variables.given and not spec.cost and not spec.constraint:
-        yield Problem("variables", 'there is nothing to search for; add a [[cost]], such as metric = "sll_db"')
+    if spec.variables.given and not any(term.weight for term in spec.cost) and not spec.constraint:
+        yield Problem(
+            "variables", 'there is nothing to search for; add a [[cost]] with a weight, such as metric = "sll_db"'
+        )

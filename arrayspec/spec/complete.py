@@ -15,6 +15,8 @@ from arrayspec.spec.freedom import DEFAULT_BOUNDS, bounds, even_positions
 from arrayspec.spec.geometry import Custom
 from arrayspec.spec.model import Spec, layout_of
 
+_ELEMENT_DEFAULTS: dict[str, dict[str, Any]] = {"cosine": {"exponent": 1.0, "facing": "z"}, "dipole": {"axis": "z"}}
+
 
 def _with(spec: Spec, table: str, **values: Any) -> Spec:
     return spec.model_copy(update={table: getattr(spec, table).model_copy(update=values)})
@@ -47,7 +49,7 @@ def read_element(spec: Spec, folder: Path) -> Spec:
     element = spec.element
     if element.file is None:
         spec._gains, model = [], element.model or "isotropic"
-        usual: dict[str, Any] = {"cosine": {"exponent": 1.0, "facing": "z"}, "dipole": {"axis": "z"}}.get(model, {})
+        usual = _ELEMENT_DEFAULTS.get(model, {})
         return _with(spec, "element", model=model, **{k: v for k, v in usual.items() if getattr(element, k) is None})
     boresight = element.boresight
     if not spec._gains:

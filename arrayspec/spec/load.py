@@ -100,9 +100,7 @@ def revalidate(spec: Spec, changes: Mapping[str, Any] | None = None) -> Spec:
 def require_fixed(spec: Spec) -> Spec:
     if spec.variables.given:
         place = spec._inputs[0] if spec._inputs else spec.name
-        raise ArrayspecError(
-            f"{place}: has variables ({', '.join(spec.variables.given)}), but evaluate measures a fixed design; use solve"
-        )
+        raise ArrayspecError(f"{place}: has [variables], but evaluate measures a fixed design; use solve")
     return spec
 
 

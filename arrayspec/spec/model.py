@@ -5,7 +5,7 @@ from typing import Annotated, Any
 
 from pydantic import BeforeValidator, Field, PrivateAttr, SerializeAsAny
 
-from arrayspec import units
+from arrayspec import limits, units
 from arrayspec.formats.gains import Gains
 from arrayspec.optimizers.base import METHODS, Method
 from arrayspec.section import Registry, Section
@@ -58,9 +58,9 @@ class Spec(Section):
     pattern: sections.Pattern = Field(default_factory=sections.Pattern)
     operating: sections.Operating = Field(default_factory=sections.Operating)
     variables: sections.Variables = Field(default_factory=sections.Variables)
-    cost: list[sections.Cost] = sections.Terms
+    cost: list[sections.Cost] = Field(default=[], max_length=limits.TERMS)
     """What to minimise: the sum of these."""
-    constraint: list[sections.Constraint] = sections.Terms
+    constraint: list[sections.Constraint] = Field(default=[], max_length=limits.TERMS)
     """What must hold."""
     optimizer: Annotated[SerializeAsAny[Method], _chosen("optimizer")] = Field(default_factory=Method)
     """The method of search, and its options."""

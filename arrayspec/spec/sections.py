@@ -4,7 +4,6 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, Field, model_validator
 
-from arrayspec import limits
 from arrayspec.geometry.tapers import TAPERS
 from arrayspec.pattern.metrics import METRICS
 from arrayspec.section import Folded, Section
@@ -250,6 +249,3 @@ class Budget(Section):
     """Designs scored in all, restarts and polish included."""
     seconds: Annotated[float, Field(gt=0, le=1e8)] | None = None
     """Time for the search, without start-up, compiling and plots."""
-
-
-Terms = Field(default=[], max_length=limits.TERMS)

@@ -44,7 +44,7 @@ class Job(NamedTuple):
 
 
 class Workers(NamedTuple):
-    count: int | None = None  # local processes; all cores for None
+    processes: int | None = None  # local ones; all cores for None
     scheduler: str | None = None
 
 
@@ -141,7 +141,7 @@ def solve_all(
     total = len(results) + len(waiting)
     report(len(results), total)
     if waiting:
-        count = min(workers.count or cores(), cores(), len(waiting))
+        count = min(workers.processes or cores(), cores(), len(waiting))
         with _cluster(workers.scheduler) if workers.scheduler else _local(count) as executor:
             with _interrupts_held():
                 pending = {executor.submit(work, job): file for file, job in waiting.items()}

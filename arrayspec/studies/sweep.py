@@ -71,7 +71,7 @@ def _given_up(result: Result, key: str) -> Aim:
 
 
 def summarise(done: Sequence[tuple[dict[str, Any], Finished]], against: str | None) -> dict[str, Any]:
-    """The content of sweep.json. A feasible point is non-dominated if no other is as good in every aim and better in one."""
+    """The content of sweep.json. A point is dominated if a feasible one is as good in every aim and better in one."""
     keys = list(done[0][0])
     aims = []
     for _, run in done:

@@ -53,7 +53,7 @@ def study(
     plan = Plan(spec_of(result, "design"))
     if errors.position > plan.wavelength:
         raise ArrayspecError(
-            f"--position is in the spec's unit ({plan.spec.geometry.unit}), and {errors.position:g} is over a wavelength"
+            f"--position {errors.position:g} is over a wavelength; its unit is {plan.spec.geometry.unit}"
         )
     nominal, queries = patterns.survey(plan), figures.reported(plan)
     turns = patterns.cut_turns(nominal, most=4001)

@@ -8,7 +8,7 @@ import math
 
 from arrayspec.arrays import Floats
 from arrayspec.native.jit import helper, kernel
-from arrayspec.native.lanes import WIDTH, Lanes, at_least, load, ramp, sincos, splat, store
+from arrayspec.native.lanes import WIDTH, Lanes, at_least, fused, load, ramp, sincos, splat, store
 from arrayspec.pattern.element import ISOTROPIC, Element
 from arrayspec.pattern.kernels.field import IMAGINARY, REAL, Source, X, Y, Z, gain, power
 from arrayspec.pattern.kernels.ranking import NOISE, clear, insert, vertex
@@ -53,9 +53,9 @@ def sample_great_circle(source: Source, circle: Floats, steering: Floats, sample
                 at = 2 * (i * len(table) + n * WIDTH)
                 c, s = load(steering, at), load(steering, at + WIDTH)
             else:
-                s, c = sincos(table[n, X] * u + table[n, Y] * v + table[n, Z] * w)
+                s, c = sincos(fused(table[n, Z], w, fused(table[n, Y], v, table[n, X] * u)))
             real, imaginary = table[n, REAL], table[n, IMAGINARY]
-            rc, rs, ic, js = rc + real * c, rs + real * s, ic + imaginary * c, js + imaginary * s
+            rc, rs, ic, js = fused(real, c, rc), fused(real, s, rs), fused(imaginary, c, ic), fused(imaginary, s, js)
         ahead = at_least((rc - js) * (rc - js) + (ic + rs) * (ic + rs), floor)
         behind = at_least((rc + js) * (rc + js) + (ic - rs) * (ic - rs), floor)
         if element.model != ISOTROPIC:

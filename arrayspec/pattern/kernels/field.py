@@ -8,7 +8,7 @@ import math
 
 from arrayspec.arrays import Complexes, Floats
 from arrayspec.native.jit import helper, kernel
-from arrayspec.native.lanes import WIDTH, Lanes, at_least, exp2, load, log2, put, root, sincos, splat, store
+from arrayspec.native.lanes import WIDTH, Lanes, at_least, exp2, fused, load, log2, put, root, sincos, splat, store
 from arrayspec.pattern.element import COSINE, DIPOLE, ISOTROPIC, Element
 
 X, Y, Z, PHASE, AMPLITUDE, REAL, IMAGINARY, AZIMUTH_COS, AZIMUTH_SIN, COLUMNS = range(10)
@@ -113,19 +113,24 @@ def _turned_gain(element: Element, row: Floats, u: Lanes, v: Lanes, w: Lanes) ->
 
 
 @helper
+def _phasor(table: Floats, n: int, u: Lanes, v: Lanes, w: Lanes) -> tuple[Lanes, Lanes]:
+    return sincos(fused(table[n, Z], w, fused(table[n, Y], v, fused(table[n, X], u, table[n, PHASE]))))
+
+
+@helper
 def power(source: Source, u: Lanes, v: Lanes, w: Lanes) -> Lanes:
     """The power pattern in eight directions."""
     table, element, floor = source
     real, imaginary = splat(0.0), splat(0.0)
     if element.outward:
         for n in range(len(table)):
-            s, c = sincos(table[n, PHASE] + table[n, X] * u + table[n, Y] * v + table[n, Z] * w)
+            s, c = _phasor(table, n, u, v, w)
             level = table[n, AMPLITUDE] * _turned_gain(element, table[n], u, v, w)
             real, imaginary = real + level * c, imaginary + level * s
         return at_least(real * real + imaginary * imaginary, floor)
     for n in range(len(table)):
-        s, c = sincos(table[n, PHASE] + table[n, X] * u + table[n, Y] * v + table[n, Z] * w)
-        real, imaginary = real + table[n, AMPLITUDE] * c, imaginary + table[n, AMPLITUDE] * s
+        s, c = _phasor(table, n, u, v, w)
+        real, imaginary = fused(table[n, AMPLITUDE], c, real), fused(table[n, AMPLITUDE], s, imaginary)
     result = at_least(real * real + imaginary * imaginary, floor)
     if element.model == ISOTROPIC:
         return result
@@ -160,7 +165,7 @@ def element_fields(tables: Floats, element: Element, directions: Floats, out: Co
             for n in range(len(table)):
                 if element.outward:
                     level = _turned_gain(element, table[n], u, v, w)
-                s, c = sincos(table[n, PHASE] + table[n, X] * u + table[n, Y] * v + table[n, Z] * w)
+                s, c = _phasor(table, n, u, v, w)
                 s, c = level * s, level * c
                 for k in range(WIDTH):
                     out[p, i + k, n] = complex(c[k], s[k])

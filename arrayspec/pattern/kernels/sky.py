@@ -4,7 +4,7 @@ import math
 
 from arrayspec.arrays import Floats, Ints
 from arrayspec.native.jit import helper, kernel
-from arrayspec.native.lanes import WIDTH, at_least, load, put, root, sincos, splat, store
+from arrayspec.native.lanes import WIDTH, at_least, fused, load, put, root, sincos, splat, store
 from arrayspec.pattern.element import ISOTROPIC, Element
 from arrayspec.pattern.kernels.field import AMPLITUDE, PHASE, Source, X, Y, gain, power
 from arrayspec.pattern.kernels.ranking import NOISE, clear, insert, vertex
@@ -59,12 +59,9 @@ def sample_flat(
                 r0, r1, i0, i1 = splat(0.0), splat(0.0), splat(0.0), splat(0.0)
                 for g in range(len(along) if min(u0 * u0, u1 * u1) + nearest * nearest < reach else 0):
                     c, s = load(along, 2 * WIDTH * g), load(along, 2 * WIDTH * g + WIDTH)
-                    r0, i0 = (
-                        r0 + across[g, 0, i] * c - across[g, 1, i] * s,
-                        i0 + across[g, 0, i] * s + across[g, 1, i] * c,
-                    )
-                    c1, s1 = across[g, 0, i + 1], across[g, 1, i + 1]
-                    r1, i1 = r1 + c1 * c - s1 * s, i1 + c1 * s + s1 * c
+                    c0, s0, c1, s1 = across[g, 0, i], across[g, 1, i], across[g, 0, i + 1], across[g, 1, i + 1]
+                    r0, i0 = fused(c0, c, fused(-s0, s, r0)), fused(c0, s, fused(s0, c, i0))
+                    r1, i1 = fused(c1, c, fused(-s1, s, r1)), fused(c1, s, fused(s1, c, i1))
                 for k in range(2):
                     level = at_least(r0 * r0 + i0 * i0 if k == 0 else r1 * r1 + i1 * i1, floors[p])
                     if element.model != ISOTROPIC:

@@ -24,8 +24,8 @@ def _ties(variable: Variable) -> Ints:
     """Each element's mirror partner, or itself."""
     free, own = variable.free, np.arange(len(variable.free.span))
     moving = free.span != 0
-    total = np.bincount(free.source[moving], own[moving])
-    paired = moving & (np.bincount(free.source[moving])[free.source] == 2)
+    total = np.bincount(free.source, own * moving)
+    paired = moving & (np.bincount(free.source, moving)[free.source] == 2)
     return np.where(paired, total[free.source].astype(int) - own, own)
 
 
@@ -90,8 +90,7 @@ class Basis:
         low, high = self.low[self.first], self.high[self.first]
         if not restrict:
             return Bounds(low * (self.phase is None), high)
-        ratio_db = self.plan.limit("dynamic_range_db")[1] - 1e-4
-        low = np.minimum(np.maximum(low, high.max() * 10 ** (-max(ratio_db, 0) / 20)), high)
+        low = np.minimum(np.maximum(low, self.plan.least_amplitude(high.max())), high)
         return Bounds(low, high, self._phases()[1])
 
     def _phases(self) -> tuple[float, float]:

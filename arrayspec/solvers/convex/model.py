@@ -13,7 +13,7 @@ from arrayspec.plan import evaluate
 from arrayspec.plan.plan import Condition
 from arrayspec.solvers.convex.basis import Basis, Bounds
 from arrayspec.solvers.convex.program import Program
-from arrayspec.solvers.masks import Mask, fields
+from arrayspec.solvers.masks import Mask, distinct, fields
 from arrayspec.solvers.search import Search
 
 _ROUNDS = 40
@@ -58,7 +58,7 @@ class Model:
     def __init__(self, search: Search, basis: Basis) -> None:
         self.search, self.basis = search, basis
         self._known: dict[object, Complexes] = {}  # the rows with which each mask's last solution ended
-        self._probe = np.random.default_rng(0).standard_normal(basis.size)
+        self._probe = basis.designed(np.random.default_rng(0).standard_normal(basis.size))
 
     def rows(self, condition: Condition, directions: Floats) -> Complexes:
         block = max(1, 2**21 // self.search.plan.count)
@@ -70,9 +70,9 @@ class Model:
             ]
         )
 
-    def _distinct(self, rows: Complexes) -> Complexes:
-        """Directions that symmetry makes alike need only one row."""
-        return rows[np.sort(np.unique(np.abs(rows @ self._probe).round(9), return_index=True)[1])]
+    def _new_rows(self, condition: Condition, directions: Floats) -> Complexes:
+        powers = Survey(condition.arrays(self._probe), condition.setting, FINE).power(directions)[0]
+        return self.rows(condition, directions[distinct(powers)])
 
     def _radiation(self, condition: Condition) -> Floats:
         """R, such that |R z| is the root mean square of the field over the sphere."""
@@ -100,7 +100,7 @@ class Model:
         elif key not in self._known:
             # Half a lobe apart where that is cheap; never much closer than a lobe, or nothing holds the pattern down.
             step = 0.7 if self.basis.size < 80 else 1.4 if mask.view.is_cut else 2.2
-            self._known[key] = self._distinct(self.rows(mask.condition, mask.directions(self.search.plan, step)))
+            self._known[key] = self._new_rows(mask.condition, mask.directions(self.search.plan, step))
         return replace(ceiling, rows=self._known[key])
 
     def _program(self, problem: Problem, z: Floats, levels: dict[int, float]) -> tuple[Program, Floats]:
@@ -115,7 +115,7 @@ class Model:
         for row in problem.negative:
             program.positive(form(-row))
         for ceiling in problem.ceilings:
-            term, reference = ceiling.mask.term, max(abs(ceiling.reference @ z), 1e-9)
+            term, reference = ceiling.mask.term, max(abs(float(ceiling.reference @ z)), 1e-9)
             if ceiling.mask.is_cost and not levels:
                 continue
             if ceiling.mask.is_cost:
@@ -130,9 +130,8 @@ class Model:
                 level, top, floor, cost[size] = ceiling.limit, form(np.ones(1), size), 0.1, 1.0
             program.positive(top - form(constant=floor))
             if len(ceiling.rows):
-                (program.norm_within if ceiling.is_norm else program.each_within)(
-                    ceiling.rows / (level * reference), top
-                )
+                within = program.norm_within if ceiling.is_norm else program.each_within
+                within(ceiling.rows / (level * reference), top)
         return program, cost / cost.max()
 
     def _cut(self, ceiling: Ceiling, z: Floats, allowed: float) -> bool:
@@ -148,7 +147,7 @@ class Model:
             # Rows far from binding make the program slow, but dropping them early lets the pattern swing back.
             settling = above[0, 0] < (1.05 * allowed) ** 2
             kept = ceiling.rows[np.abs(ceiling.rows @ z) > 0.3 * allowed] if settling else ceiling.rows
-            ceiling.rows = self._distinct(np.concatenate([kept, self.rows(mask.condition, above[:, 1:])]))
+            ceiling.rows = np.concatenate([kept, self._new_rows(mask.condition, above[:, 1:])])
             self._known[self._key(mask)] = ceiling.rows
         return bool(len(above) and above[0, 0] > (allowed * (1 + tolerance)) ** 2)
 
@@ -185,7 +184,7 @@ class Model:
                     if ceiling.mask.is_cost
                     else ceiling.limit * (1 if levels else factors[0])
                 )
-                changing |= self._cut(ceiling, z, level * abs(ceiling.reference @ z))
+                changing |= self._cut(ceiling, z, level * abs(float(ceiling.reference @ z)))
                 changing |= abs(ceiling.reference @ (z - before)) > 1e-3 * abs(ceiling.reference @ z)
             if not changing:
                 break

@@ -97,7 +97,7 @@ def _minimise(cost: Floats, cones: list[_Cones], halted: Callable[[], bool]) -> 
         lower = max(lower, dual - np.abs(unpaid).sum() * _REACH * max(np.abs(x).max(), 1e-3))
         if max(np.abs(c.missed).max() for c in cones) < 1e-6:
             found = x.copy()
-            if gap < _GAP * max(1, abs(cost @ x)):
+            if gap < _GAP * max(1.0, abs(float(cost @ x))):
                 break
         if halted():
             break

@@ -21,7 +21,7 @@ from arrayspec.solvers.convex.model import Model, Problem
 from arrayspec.solvers.masks import SIDELOBES, Mask, fields
 from arrayspec.solvers.search import Found, Search
 
-_MOST_UNKNOWNS = 1300
+_FIRST_ROUND_NS = 4e9  # without a limit on seconds
 _LADDER = (1.0, 1.15, 1.3, 1.5, 1.75, 2.1, 2.6)  # first-null widths to try, over the uniform array's
 _EXACT = 1e-10
 _NUMERICAL_DB = 0.001  # taken off every bound
@@ -29,16 +29,20 @@ _NUMERICAL_DB = 0.001  # taken off every bound
 
 def basis_for(plan: Plan) -> Basis | None:
     """None unless amplitudes, and perhaps phases, are all that is free, and some term is a mask."""
-    amplitude = plan.variables.get("amplitude")
-    if (
-        not amplitude
-        or not amplitude.free.size
-        or plan.variables.keys() - {"amplitude", "phase_deg"}
-        or plan.levels.any()
-    ):
+    amplitude, others = plan.variables.get("amplitude"), plan.variables.keys() - {"amplitude", "phase_deg"}
+    if not amplitude or not amplitude.free.size or others or plan.levels.any() or not _masks(plan, 10, 0):
         return None
-    basis = Basis(plan)
-    return basis if basis.size <= _MOST_UNKNOWNS and _masks(plan, 10, 0) else None
+    return Basis(plan)
+
+
+def affordable(search: Search, basis: Basis) -> bool:
+    """Whether the first of some ten rounds would end in good time."""
+    conditions = len(search.plan.conditions)
+    if conditions * basis.size**2 > 1e6:  # its matrices would take gigabytes
+        return False
+    first_ns = conditions * (10 * basis.size**3 + 60 * search.plan.count**2)
+    seconds = search.meter.most_seconds
+    return first_ns < (_FIRST_ROUND_NS if math.isinf(seconds) else seconds * 1e9 / 3)
 
 
 def _masks(plan: Plan, width_deg: float, caution: float) -> list[Mask]:
@@ -102,7 +106,7 @@ def _relaxed(mask: Mask, basis: Basis, at_beam: Complexes, width_deg: float) -> 
 
 
 def _relaxation(model: Model) -> Problem:
-    """Levels are relative to the beam's field. With amplitudes alone, the sum of the fields' sizes is no less than that."""
+    """Levels are relative to the beam's field. With amplitudes alone, that is at most the sum of the fields' sizes."""
     plan, basis = model.search.plan, model.basis
     width = min(plan.limit("fnbw_deg")[1], 180)
 
@@ -115,11 +119,15 @@ def _relaxation(model: Model) -> Problem:
         each, own = at_beam(mask.condition)
         share = (own @ beam.conj()) / (beam @ beam.conj())
         # One normalisation must serve all conditions.
-        if np.allclose(own, share * beam, 0, _EXACT * np.abs(own).max()) and (
-            valid := _relaxed(mask, basis, each, width)
-        ):
+        proportional = np.allclose(own, share * beam, 0, _EXACT * np.abs(own).max())
+        if proportional and (valid := _relaxed(mask, basis, each, width)):
             ceilings.append(model.ceiling(valid, abs(share) * beam.real))
     return Problem(ceilings, beam.real, basis.bounds(restrict=False))
+
+
+def _value(metric: str, ratio_db: float) -> float:
+    """A metric's value when the field in its mask stands this high."""
+    return {"sll_ratio": 10 ** (ratio_db / 20), "directivity_dbi": -ratio_db}.get(metric, ratio_db)
 
 
 def _prove(model: Model) -> None:
@@ -133,22 +141,14 @@ def _prove(model: Model) -> None:
         return
     level_db = 20 * math.log10(outcome.lower) - _NUMERICAL_DB
     if outcome.elastic and level_db > 0:
-        limits = {(c.mask.term.query.metric, c.mask.limit_db) for c in problem.ceilings if not c.mask.is_cost}
-        reachable = ", ".join(
-            f"{name} {-(limit + level_db) if name == 'directivity_dbi' else limit + level_db:.2f}".replace(
-                "sll_ratio", "sll_db"
-            )
-            for name, limit in sorted(limits)
-        )
-        search.notes.append(
-            f"The limits are proved impossible: one is always missed by {level_db:.2f} dB or more. At best: {reachable}."
-        )
+        limits = {(c.mask.term.query.metric, 20 * math.log10(c.limit)) for c in problem.ceilings if not c.mask.is_cost}
+        reachable = ", ".join(f"{name} {_value(name, limit + level_db):.4g}" for name, limit in sorted(limits))
+        missed = f"one is always missed by {level_db:.2f} dB or more"
+        search.notes.append(f"The limits are proved impossible: {missed}. At best: {reachable}.")
         search.settled, search.bound = "impossible", None
-    elif not outcome.elastic:
-        value = {"sll_ratio": 10 ** (level_db / 20), "directivity_dbi": -level_db}.get(costs[0].query.metric, level_db)
-        # A cost with two limits is not monotonic, and keeps the bound of zero that every excess has.
-        if not (math.isfinite(costs[0].low) and math.isfinite(costs[0].high)):
-            search.bound = float(costs[0].each(np.array(value)))
+    # A cost with two limits is not monotonic, and keeps the bound of zero that every excess has.
+    elif not outcome.elastic and math.isinf(costs[0].high - costs[0].low):
+        search.bound = float(costs[0].each(np.array(_value(costs[0].query.metric, level_db))))
 
 
 def solve(search: Search, basis: Basis) -> list[Floats]:
@@ -166,7 +166,7 @@ def solve(search: Search, basis: Basis) -> list[Floats]:
     widest = min([180.0, *(t.limits(1.3)[1] for t in plan.constraints if t.query.metric == "fnbw_deg")])
     # With nothing but levels to lower, the widest main lobe that is allowed is the best.
     rivals = any(
-        t.query.metric in ("hpbw_deg", "directivity_dbi") or t.query.metric == "fnbw_deg" and t.weight
+        t.query.metric in ("hpbw_deg", "directivity_dbi") or (t.query.metric == "fnbw_deg" and t.weight)
         for t in plan.terms
     )
     if not _has_width(plan) or (widest < 180 and not rivals):

@@ -31,7 +31,7 @@ def _add(target: Floats, factor: float, source: Floats, count: int) -> None:
 
 @helper
 def _factor(normal: Floats, lower: Floats, size: int) -> None:
-    """Cholesky, with the inverse of each diagonal entry left on the diagonal of `normal` and zeros in that of `lower`."""
+    """Cholesky. The diagonal's inverse is left on that of `normal`, and zeros on that of `lower`."""
     for i in range(size):
         for k in range(0, lower.shape[1], WIDTH):
             store(lower[i], k, splat(0.0))
@@ -216,7 +216,7 @@ def bend(
     near: float,
     work: Floats,
 ) -> None:
-    """Powell's damped BFGS update for each walker. A row is matched with the new one of its group whose key is nearest."""
+    """Powell's damped BFGS update for each walker. Rows are matched with new ones by group and nearest key."""
     size = step.shape[1]
     for p in range(len(step)):
         s, y, bs = work[0], work[1], work[2]

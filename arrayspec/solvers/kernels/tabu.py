@@ -1,6 +1,7 @@
 """Tabu search on the levels of one variable, with the pattern updated one column at a time."""
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -16,7 +17,7 @@ _STRESS, _FADE = 0.03, 0.999  # what a step adds to the emphasis on a sample abo
 
 
 @helper
-def _raised(power: float) -> float:
+def _raised(power: Any) -> Any:
     power += np.float32(1e-3)  # keeps its powers from being denormal
     power *= power
     return power * power
@@ -59,6 +60,14 @@ def _add_column(column: Ints, change: complex, weights: Floats, now: Floats) -> 
 
 
 @helper
+def _crowded(state: Ints, near: Ints) -> bool:
+    k = 0
+    while k < len(near) and near[k] >= 0 and state[near[k]] == 0:
+        k += 1
+    return k < len(near) and bool(near[k] >= 0)
+
+
+@helper
 def _keep(state: Ints, level: float, kept: Ints, levels: Floats) -> None:
     worst = 0
     for k in range(len(levels)):
@@ -82,6 +91,7 @@ def walk(
     weights: Floats,
     alphabet: Complexes,
     rules: Ints,
+    clashes: Ints,
     least: int,
     most: int,
     first: int,
@@ -100,7 +110,8 @@ def walk(
     or as a real part alone. Sample 0 is the beam, and has no weight. A move is chosen by the 8-norm of the weighted
     fields over the beam's, with growing emphasis on samples that stay too high. The states that are kept are those with
     the lowest highest field. They count only with `least` to `most` members on, and a chain that leaves that range must
-    turn back at once. The last three are scratch.
+    turn back at once. No column is on together with one of its `clashes`, a list that ends at -1.
+    The last three are scratch.
     """
     size, kinds, wrap, parts = states.shape[1], moves.shape[1], len(alphabet) - 1, table.shape[1]
     reach = FULL_SCALE * abs(alphabet[1] - alphabet[0])
@@ -111,6 +122,8 @@ def walk(
         for m in range(len(table) if first == 0 else 0):
             now[REAL, m], now[IMAGINARY, m], now[EMPHASIS, m] = rest[0, m], rest[1, m], 1.0
         for d in range(size):
+            if _crowded(state, clashes[d]):
+                state[d] = 0
             if first == 0 or d == 0:
                 top = _add_column(transposed[d], alphabet[state[d] & wrap] * (first == 0), weights, now)
             count += rules[MEMBERS, d] * (state[d] > 0)
@@ -145,7 +158,7 @@ def walk(
                     a, b = moves[c, kind, 0, d], moves[c, kind, 1, d]
                     beam = (now[REAL, 0] + a * x - b * y) ** 2 + (now[IMAGINARY, 0] + a * y + b * x) ** 2
                     guide = guides[c, kind, d] * (np.float64(top) / beam) ** 4
-                    if guide < best and barred[c, d] <= step:
+                    if guide < best and barred[c, d] <= step and not (level > 0 and _crowded(state, clashes[d])):
                         best, chosen, chosen_way, chosen_count = guide, d, way, after
             if chosen < 0:
                 continue
