@@ -11,7 +11,7 @@ from arrayspec.solvers.search import Found, Search, fittest, score_of
 from arrayspec.solvers.tabu import Round, Style
 
 _ELITE = 40
-_STALE = 25  # rounds without a better design, after which the search starts anew
+_STALE = 60  # rounds without a better design, after which the search starts anew
 
 
 def _start(search: Search, relaxed: Floats | None) -> Floats:
@@ -79,11 +79,9 @@ def solve(search: Search, relaxed: Floats | None) -> None:
         leader, walked, outcomes = elite[0], None, []
         if tabu.guided(plan) and not search.halted:
             variable = variables[search.meter.iterations % len(variables)]
-            walked = Round(search, variable, leader.point, style).walk(
-                np.array([e.point for e in elite]), *_counts(search)
-            )
+            walked = Round(search, variable, np.array([e.point for e in elite]), style).walk(*_counts(search))
         if walked is not None:
-            outcomes = _best_of_each(search, walked[:, : max(1, search.batch() // len(walked))])
+            outcomes = _best_of_each(search, walked[:, : max(1, min(search.batch(), 64) // len(walked))])
             typical = sorted(map(score_of, outcomes))[len(outcomes) // 3]
             styles = sorted([*styles, (typical, style)])[:5]
         # Where the guide is of little use, as with limits that it knows nothing of, the full evaluator has to lead.

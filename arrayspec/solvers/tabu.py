@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 from scipy.spatial import KDTree
 
-from arrayspec.arrays import Complexes, Floats, Ints
+from arrayspec.arrays import Complexes, Floats, Generator, Ints
 from arrayspec.native.lanes import padded
 from arrayspec.native.threads import spread
 from arrayspec.pattern.survey import SEARCH, Survey
@@ -21,6 +21,7 @@ from arrayspec.solvers.search import Search
 _TABLE_ENTRIES = 120_000_000  # with more, each round moves only some of the columns
 _ROUND_NS = 2e8
 _ENTRY_NS = 15  # to make one entry of the table
+_JURY, _DISSENT = 30, 0.1  # a column rests if, of at least so many designs, no more than this share differ in it
 _KEPT = 6  # states of each chain that are scored in full
 
 
@@ -66,15 +67,27 @@ def _samples(plan: Plan, leader: Floats, style: Style) -> list[Samples]:
     return found
 
 
+def _movable(rng: Generator, states: Floats, most: int) -> Ints:
+    """The columns to move. Where many good designs nearly all agree, as at the centre of a thinned array, most rest."""
+    count, size = states.shape
+    dissent = (np.abs(states - states[0]) > 0.5).mean(0) * (count >= _JURY)
+    disputed = int((dissent > _DISSENT).sum()) if count >= _JURY else size
+    return np.sort(
+        np.argsort(rng.random(size) * 2 * _DISSENT - dissent)[: min(most, padded(disputed or 1, kernels.PADDING))]
+    )
+
+
 class Round:
     """The field in the samples as a function of the levels of one variable, with all else as in the leading design."""
 
-    def __init__(self, search: Search, variable: Variable, leader: Floats, style: Style) -> None:
-        self.search, self.variable, self.leader, self.style = search, variable, leader, style
+    def __init__(self, search: Search, variable: Variable, elite: Floats, style: Style) -> None:
+        """`elite` holds good designs [E, D], with the leading one first."""
+        self.search, self.variable, self.elite, self.style = search, variable, elite, style
+        self.leader = leader = elite[0]
         plan, free, own = search.plan, variable.free, leader[variable.columns]
         self.samples = _samples(plan, leader, style)
         most = max(64, _TABLE_ENTRIES // sum(len(samples.directions) for samples in self.samples))
-        self.columns: Ints = np.sort(search.rng.permutation(free.size)[:most])
+        self.columns = _movable(search.rng, elite[:, variable.columns] / levels.stride(variable), most)
         self.design = plan.design(leader[None])
         stride, steps = levels.stride(variable), np.arange(variable.levels)
         if variable.name == "phase_deg":
@@ -154,8 +167,8 @@ class Round:
             table = np.ascontiguousarray(table[:, :1])
         return table, np.ascontiguousarray(table.T), rest, weights
 
-    def walk(self, elite: Floats, least: float, most: float) -> Floats | None:
-        """Walk on from designs [E, D], best first, with `least` to `most` elements on. Return each chain's best.
+    def walk(self, least: float, most: float) -> Floats | None:
+        """Walk on from the elite, with `least` to `most` elements on. Return each chain's best.
 
         Small arrays get many short chains, each from a cross of two designs. On large ones that would undo more than a
         chain has time to mend, so two chains go on from the best.
@@ -168,11 +181,11 @@ class Round:
         step_ns = samples * (3 + 0.025 * width * kinds * parts) + 10 * size * kinds
         total = max(_ROUND_NS, 4 * _ENTRY_NS * samples * search.plan.count) / step_ns
         total = min(total, 300 * size, search.meter.left / 2)
-        count = int(np.clip(total / (10 * size), 1, 32)) * 2
+        count = int(np.clip(total / (20 * size), 1, 32)) * 2
         steps = int(total / count)
-        states = np.rint((elite[:, variable.columns] - self.origin) / levels.stride(variable))[:, self.columns]
+        states = np.rint((self.elite[:, variable.columns] - self.origin) / levels.stride(variable))[:, self.columns]
         if count > 2:
-            mothers, fathers = states[(len(elite) * rng.random((2, count)) ** 1.5).astype(int)]
+            mothers, fathers = states[(len(states) * rng.random((2, count)) ** 1.5).astype(int)]
             states = np.where(rng.random(mothers.shape) < 0.5, mothers, fathers)
         states = np.resize(states, (count, size))
         lowest, highest, wraps, _ = self.rules
@@ -183,7 +196,7 @@ class Round:
         kept, kept_levels = np.repeat(states[:, None], _KEPT, 1), np.full((count, _KEPT), np.inf)
         memory = states, np.zeros_like(states), kept, kept_levels
         shapes = (kernels.ROWS, samples), (kinds, 2, width), (kinds, width)
-        scratch = [np.zeros((count, *shape), np.float32) for shape in shapes]
+        scratch = [np.zeros((count, *shape), np.float32) for shape in shapes] + [np.zeros((count, samples), np.uint32)]
         stretch = max(1, int(_ROUND_NS / step_ns / count))
         for first in range(0, steps, stretch):
             if first and search.halted:

@@ -24,18 +24,34 @@ def _raised(power: Any) -> Any:
 
 
 @helper
-def _add_sample(
-    row: Ints, real: float, imaginary: float, weight: float, emphasis: float, move: Floats, guide: Floats
-) -> None:
-    if len(row) == 1:
-        for d in range(len(guide)):
-            a = real + move[0, d] * np.float32(row[0, d])
-            guide[d] += emphasis * _raised(a * a * weight)
-        return
-    for d in range(len(guide)):
-        x, y = np.float32(row[0, d]), np.float32(row[1, d])
-        a, b = real + move[0, d] * x - move[1, d] * y, imaginary + move[0, d] * y + move[1, d] * x
-        guide[d] += emphasis * _raised((a * a + b * b) * weight)
+def _select(now: Floats, weights: Floats, top: float, reach: float, high: float, hot: Ints) -> int:
+    """List the samples that a move could make matter, and stress those above `high`. Return their number."""
+    count, weight, least = 0, -1.0, 0.0
+    for m in range(1, len(weights)):
+        if weights[m] != weight:
+            weight = weights[m]
+            least = max(0.0, _HOT * math.sqrt(top) - reach * math.sqrt(weight)) ** 2
+        hot[count] = m
+        count += now[POWER, m] >= least
+    for k in range(count):
+        now[EMPHASIS, hot[k]] += np.float32(_STRESS) * np.float32(now[POWER, hot[k]] > high)
+    return count
+
+
+@helper
+def _add_samples(table: Ints, now: Floats, weights: Floats, scale: Any, hot: Ints, move: Floats, guide: Floats) -> None:
+    """Add to each column's guide what the samples would be after its move."""
+    for m in hot:
+        real, imaginary, weight, emphasis = now[REAL, m], now[IMAGINARY, m], weights[m] * scale, now[EMPHASIS, m]
+        if table.shape[1] == 1:
+            for d in range(len(guide)):
+                a = real + move[0, d] * np.float32(table[m, 0, d])
+                guide[d] += emphasis * _raised(a * a * weight)
+        else:
+            for d in range(len(guide)):
+                x, y = np.float32(table[m, 0, d]), np.float32(table[m, 1, d])
+                a, b = real + move[0, d] * x - move[1, d] * y, imaginary + move[0, d] * y + move[1, d] * x
+                guide[d] += emphasis * _raised((a * a + b * b) * weight)
 
 
 @helper
@@ -103,6 +119,7 @@ def walk(
     field: Floats,
     moves: Floats,
     guides: Floats,
+    hot: Ints,
 ) -> None:
     """Move each chain `states[c]` [D] by one level in one column for each of its `tenures`, counting from `first`.
 
@@ -111,7 +128,7 @@ def walk(
     fields over the beam's, with growing emphasis on samples that stay too high. The states that are kept are those with
     the lowest highest field. They count only with `least` to `most` members on, and a chain that leaves that range must
     turn back at once. No column is on together with one of its `clashes`, a list that ends at -1.
-    The last three are scratch.
+    The last four are scratch.
     """
     size, kinds, wrap, parts = states.shape[1], moves.shape[1], len(alphabet) - 1, table.shape[1]
     reach = FULL_SCALE * abs(alphabet[1] - alphabet[0])
@@ -133,17 +150,10 @@ def walk(
                     way = 1 - 2 * (state[d] if kinds == 1 else kind)
                     change = alphabet[(state[d] + way) & wrap] - alphabet[state[d] & wrap]
                     moves[c, kind, 0, d], moves[c, kind, 1, d], guides[c, kind, d] = change.real, change.imag, 0.0
-            weight, hot, scale = -1.0, 0.0, np.float32(1 / top)
             high = record * (now[REAL, 0] ** 2 + now[IMAGINARY, 0] ** 2)
-            for m in range(1, len(table)):
-                if weights[m] != weight:
-                    weight = weights[m]
-                    hot = max(0.0, _HOT * math.sqrt(top) - reach * math.sqrt(weight)) ** 2
-                if now[POWER, m] >= hot:
-                    now[EMPHASIS, m] += _STRESS * (now[POWER, m] > high)
-                    sample = table[m], now[REAL, m], now[IMAGINARY, m], weights[m] * scale, now[EMPHASIS, m]
-                    for kind in range(kinds):
-                        _add_sample(*sample, moves[c, kind], guides[c, kind])
+            listed = hot[c, : _select(now, weights, top, reach, high, hot[c])]
+            for kind in range(kinds):
+                _add_samples(table, now, weights, np.float32(1 / top), listed, moves[c, kind], guides[c, kind])
             best, chosen, chosen_way, chosen_count = math.inf, -1, 0, 0
             for kind in range(kinds):
                 for d in range(size):

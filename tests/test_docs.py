@@ -1,0 +1,54 @@
+"""The manual's specs, commands and code run, and its tables are those of the models."""
+
+import re
+import shlex
+import tomllib
+
+import pytest
+import reference
+from helpers import ROOT, SPECS, solve
+
+from arrayspec.optimizers.base import METHODS, OPTIMIZERS
+
+PAGES = [ROOT / "README.md", SPECS / "README.md", *sorted(reference.DOCS.glob("*.md"))]
+
+
+def blocks(page, language):
+    return re.findall(rf"^```{language}\n(.*?)^```", page.read_text(), re.S | re.M)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
+def test_page(page):
+    text = page.read_text()
+    assert reference.refreshed(text) == text, "run: python tests/reference.py"
+    assert all((page.parent / target).exists() for target in re.findall(r"\]\((?!http)([^)#]+)", text))
+    for block in blocks(page, "toml"):
+        spec = tomllib.loads(block)
+        assert solve(spec, 200).elements
+
+
+def test_every_page_and_spec_is_listed():
+    assert all(f"docs/{page.name}" in PAGES[0].read_text() for page in PAGES[2:])
+    assert all(path.stem in PAGES[1].read_text() for path in SPECS.glob("*.toml"))
+
+
+def test_the_tutorial(cli, tmp_path):
+    page, codes = reference.DOCS / "tutorial.md", []
+    for language, block in re.findall(r"^```(toml|sh)\n(.*?)^```", page.read_text(), re.S | re.M):
+        if language == "toml":
+            (tmp_path / "line.toml").write_text(block)
+        else:
+            codes += [cli(*shlex.split(text)[1:]).code for text in block.splitlines() if text.startswith("arrayspec")]
+    assert len(codes) > 5 and not any(codes) and (tmp_path / "line.nec").exists()
+
+
+def test_the_python_page(tmp_path, monkeypatch):
+    monkeypatch.chdir(ROOT)
+    names = {}
+    try:
+        for block in blocks(reference.DOCS / "python.md", "python"):
+            exec(block, names)
+    finally:
+        OPTIMIZERS.pop("hill", None)
+        METHODS.pop("hill", None)
+    assert names["result"].status == "optimal" and names["climbed"].run.optimizer == "hill"
