@@ -34,9 +34,8 @@ def keys(form, skip=()):
             default = f"`{json.dumps(entry['default'])}`" if entry.get("default", []) not in ([], "") else ""
             names = entry.get("enum", []) if key != "metric" else []
             allowed = f" One of {', '.join(f'`{name}`' for name in names)}." if names else ""
-            rows.append(
-                f"| `{key}` | {'required' if key in form.get('required', ()) else default} | {entry['description']}{allowed} |"
-            )
+            default = "required" if key in form.get("required", ()) else default
+            rows.append(f"| `{key}` | {default} | {entry['description']}{allowed} |")
     return "\n".join(rows)
 
 
