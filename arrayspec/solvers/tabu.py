@@ -87,7 +87,8 @@ class Round:
         plan, free, own = search.plan, variable.free, leader[variable.columns]
         self.samples = _samples(plan, leader, style)
         most = max(64, _TABLE_ENTRIES // sum(len(samples.directions) for samples in self.samples))
-        self.columns = _movable(search.rng, elite[:, variable.columns] / levels.stride(variable), most)
+        jury = elite[:1] if plan.limit("min_separation")[0] > 0 else elite  # only moving columns are kept apart
+        self.columns = _movable(search.rng, jury[:, variable.columns] / levels.stride(variable), most)
         self.design = plan.design(leader[None])
         stride, steps = levels.stride(variable), np.arange(variable.levels)
         if variable.name == "phase_deg":
