@@ -31,6 +31,12 @@ def number(cell: str, place: str) -> float:
     return value
 
 
+def _is_comment(cells: list[str]) -> bool:
+    """A row of numbers that starts with a spreadsheet's error, such as #N/A, is not one: it must not be dropped."""
+    broken = re.fullmatch(r"#+|#[^\sa-z]*[A-Z][^\sa-z]*", cells[0]) and any(map(_NUMBER.fullmatch, cells[1:]))
+    return cells[0].startswith("#") and not (broken and len(cells[0]) > 2)
+
+
 def _split(line: str, delimiter: str) -> list[str]:
     if delimiter == " ":
         cells = re.findall(r"\S+(?:\s*[(\[][^)\]]{0,20}[)\]])?", line)
@@ -86,9 +92,7 @@ def read_table(text: str, name: str, names: Mapping[str, str], order: Sequence[s
             if len(columns) < len(found):
                 raise ArrayspecError(f"{name}:{line}: the header names a column twice")
             break
-        if not cells[0].startswith("#") and 2 * sum(bool(_NUMBER.fullmatch(cell)) for cell in cells) >= max(
-            len(cells), 2
-        ):
+        if not _is_comment(cells) and 2 * sum(bool(_NUMBER.fullmatch(cell)) for cell in cells) >= max(len(cells), 2):
             above = rows[start - 1][1] if start else []
             headed = len(above) > 1 and len(above) >= len(cells) and not above[0].startswith("#")
             if headed or not least <= len(cells) <= len(order):
@@ -97,7 +101,7 @@ def read_table(text: str, name: str, names: Mapping[str, str], order: Sequence[s
                 raise ArrayspecError(f"{name}:{line - headed}: expected the columns {wanted}, found {seen}")
             columns, width = {key: (k, "") for k, key in enumerate(order[: len(cells)])}, len(cells)
             break
-    body = [(line, cells) for line, cells in rows[start:] if not cells[0].startswith("#")] if columns else []
+    body = [(line, cells) for line, cells in rows[start:] if not _is_comment(cells)] if columns else []
     if not body:
         raise ArrayspecError(f"{name}: holds no table of numbers with the columns {', '.join(order[:least])}")
     for line, cells in body:

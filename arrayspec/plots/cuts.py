@@ -57,7 +57,8 @@ def _mark_zones(axes: Any, plan: Plan, found: Survey, result: Result) -> None:
         zone, level = term.query.zone, term.high if math.isfinite(term.high) else outcome.value
         if zone is None or level is None:
             continue
-        look = {"color": "black", "label": "Level limit" if math.isfinite(term.high) else "Level reached"}
+        limited = math.isfinite(term.high)
+        look = {"color": "black" if limited else style.YELLOW, "label": "Level limit" if limited else "Level reached"}
         level = max(level + beam_db, axes.get_ylim()[0] + 1)
         points = np.array([at for at in zone.at_deg if not isinstance(at, tuple)])
         if len(points):

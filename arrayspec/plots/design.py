@@ -34,7 +34,7 @@ def _layout(result: Result, plan: Plan) -> Figure:
         made = style.figure(f"{result.name}: layout", 4.8 if len(panels) == 1 else 4.0, 1.2 + 4.4 * len(panels))
         for k, (name, up, label, values) in enumerate(panels):
             axes, size = made.add_subplot(1, len(panels), k + 1), min(110, 18_000 / len(x))
-            look = {"cmap": "viridis", "vmin": 0} if label == "Amplitude" else {"cmap": "coolwarm"}
+            look = {"cmap": "Blues", "vmin": 0} if label == "Amplitude" else {"cmap": "coolwarm"}
             dots = axes.scatter(
                 x[on], up[on], size, values[on], edgecolors="black", linewidths=0.4 * (size > 8), **look
             )

@@ -8,7 +8,7 @@ from typing import Any
 import matplotlib
 from matplotlib.figure import Figure
 from matplotlib.rcsetup import cycler
-from matplotlib.ticker import NullFormatter
+from matplotlib.ticker import LogLocator, NullFormatter
 
 from arrayspec.formats.text import one_line
 
@@ -20,6 +20,7 @@ _SETTINGS: Any = {
     "font.size": 10,
     "axes.grid": True,
     "axes.axisbelow": True,
+    "axes.formatter.useoffset": False,
     "grid.alpha": 0.3,
     "axes.prop_cycle": cycler(color=[*COLOURS, "black", GREY, "#7B3294", "#8C510A", "#B2182B"]),
     "lines.linewidth": 1.3,
@@ -49,6 +50,8 @@ def legend_below(made: Figure, columns: int = 4) -> None:
 def evaluations_axis(axes: Any, first: float, last: float) -> None:
     axes.set(xlim=(0.9 * min(max(first, 1), last / 10), 1.15 * last), xlabel="Evaluations")
     axes.set_xscale("log")
+    few_decades = last < 200 * max(first, 1)
+    axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if few_decades else (1,)))
     axes.xaxis.set_major_formatter("{x:,.0f}")
     axes.xaxis.set_minor_formatter(NullFormatter())
 

@@ -13,6 +13,7 @@ from arrayspec.solvers import refine, smooth, starts
 from arrayspec.solvers.search import Found, Search, alike, fittest
 
 _ELITE = 12
+_RIVAL = 3  # a local search is given up when it cannot catch the design of this rank
 _SAME = 0.003  # two local searches whose costs differ by fewer grains found the same design
 
 
@@ -26,7 +27,7 @@ def _run(
     search: Search,
     take: Callable[[], Floats | None],
     ended: Callable[[int, Found], None],
-    rival: Callable[[], float],
+    leaders: Callable[[], list[Found]],
     places: int,
 ) -> None:
     """Refine each start that `take` gives, until it gives none. `ended` learns the start's number and its outcome."""
@@ -44,7 +45,8 @@ def _run(
                 numbers[place], begun = begun, begun + 1
         if not walkers.busy.any():
             return
-        for place, found in walkers.advance(rival()):
+        rival = leaders()[_RIVAL:]
+        for place, found in walkers.advance(rival[0].score if rival else math.inf):
             ended(numbers[place], found)
 
 
@@ -65,7 +67,7 @@ def polish(search: Search, points: Sequence[Floats]) -> list[Found]:
         search,
         lambda: waiting.pop() if waiting else None,
         lambda _, found: outcomes.append(_confirmed(search, found)),
-        lambda: min((found.score for found in outcomes), default=math.inf),
+        lambda: fittest(outcomes, len(outcomes)),
         min(len(points), refine.places(search)),
     )
     return outcomes
@@ -97,4 +99,4 @@ def explore(search: Search) -> None:
             if agreeing >= 200 or (agreeing >= 24 and agreeing >= 0.9 * len(fresh_scores) >= places):
                 search.settled = search.settled or "converged"
 
-    _run(search, take, ended, lambda: elite[min(len(elite) - 1, 3)].score if elite else math.inf, places)
+    _run(search, take, ended, lambda: elite, places)

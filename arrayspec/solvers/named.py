@@ -73,4 +73,7 @@ def polish(search: Search, outcomes: list[Found]) -> None:
     if levels.discrete(search.plan):
         outcomes = [levels.climb(search, found, 3) for found in outcomes]
     if multistart.possible(search.plan):
-        multistart.polish(search, [found.point for found in outcomes])
+        # Swarms leave many values on their bounds, and an element of no amplitude has no slope by its position.
+        loose = (search.plan.levels == 0) & ~search.plan.periodic
+        pairs = ((found.point, np.where(loose, found.point.clip(0.1, 0.9), found.point)) for found in outcomes)
+        multistart.polish(search, [point for pair in pairs for point in pair[: 1 + (pair[0] != pair[1]).any()]])

@@ -21,6 +21,7 @@ _TOKEN = re.compile(
 )
 _DEEPEST = 12
 _HINTS = (
+    (r"[^\x00-\x7f]\\", "if the file is in an Asian code page, save it as UTF-8"),
     ("[\u201c\u201d\u2018\u2019]", 'use straight quotes: "'),
     ("[\u2212\u2013]", "use a plain minus sign: -"),
     (r"=\s*[-+]?\d+,\d+\s*(#|$)", "numbers have a decimal point, not a comma"),
