@@ -124,16 +124,15 @@ def gains_of(result: Result) -> list[Gains]:
 
 
 def spec_of(result: Result, part: Literal["spec", "design"]) -> Spec:
-    """The spec that was solved, or the design as a spec. A result is complete: no file that it names is read."""
-    data, label = getattr(result, part), f"{part} of the result '{result.name}'"
-    names_file = {
-        table
-        for table in ("geometry", "element")
-        if isinstance(data.get(table), dict) and "file" in map(str.lower, map(str.strip, data[table]))
-    }
-    if names_file - ({"element"} if result.element_tables else set()):
-        raise ArrayspecError(one_line(f"the {label} names a file whose content the result does not hold"))
-    return validate(from_data(data, label), gains_of(result))
+    """The problem that was solved, or the design as a spec. A result is complete: no file that it names is read."""
+    label = f"{part} of the result '{result.name}'"
+    data = from_data(getattr(result, part), label).data
+    for table in ("geometry", "element")[: 1 if result.element_tables else 2]:
+        if isinstance(data.get(table), dict) and "file" in data[table]:
+            raise ArrayspecError(one_line(f"the {label} names a file whose content the result does not hold"))
+    # How the design was found does not matter here, and its optimizer may be one that only another process knew.
+    kept = {key: value for key, value in data.items() if key != "optimizer"}
+    return validate(from_data(kept, label), gains_of(result))
 
 
 def load_result(path: str | os.PathLike[str]) -> Result:

@@ -172,6 +172,7 @@ def test_an_interrupt_writes_the_best_design_so_far(tmp_path, number, optimizer)
         ["--version"],
         ["check", str(SPECS / "panel_28ghz.toml")],
         ["solve", "absent.toml"],
+        ["sweep", str(SPECS / "ring12.toml"), "--vary", "typo=1"],
         ["schema"],
         ["list"],
         ["init"],
@@ -179,7 +180,7 @@ def test_an_interrupt_writes_the_best_design_so_far(tmp_path, number, optimizer)
 )
 def test_start_up_imports_neither_numba_nor_matplotlib(arguments):
     ran = subprocess.run([sys.executable, "-X", "importtime", *COMMAND[1:], *arguments], capture_output=True, text=True)
-    assert ran.returncode == 2 * (arguments[0] == "solve") and "typer" in ran.stderr
+    assert ran.returncode == 2 * (arguments[0] in ("solve", "sweep")) and "typer" in ran.stderr
     assert " numba" not in ran.stderr and " matplotlib" not in ran.stderr
 
 

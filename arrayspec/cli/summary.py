@@ -7,17 +7,12 @@ from rich.text import Text
 
 from arrayspec.cli.terminal import number, say, show_table
 from arrayspec.pattern.metrics import METRICS
-from arrayspec.result import Result
+from arrayspec.result import Result, Term
 from arrayspec.spec.sections import ZONE_KEYS
 from arrayspec.units import frequency_text
 
-_STOPPED = {
-    "budget": "",
-    "optimal": "",
-    "impossible": "",
-    "converged": "; many starts agree",
-    "interrupted": "; interrupted",
-}
+_STOPPED = {"converged": "; many starts agree", "interrupted": "; interrupted"}
+_OF_EACH_CONDITION = ("sll_db", "level_db", "hpbw_deg", "directivity_dbi", "pointing_error_deg")
 
 
 def figure(name: str, value: float | None) -> str:
@@ -35,56 +30,50 @@ def _term(given: dict[str, Any]) -> str:
     return given["metric"] + where[:50] + (f" = {low:g}" if limits and low == high else ",".join(limits))
 
 
+def _show_metrics(out: Console, result: Result) -> None:
+    columns = {"uniform": result.uniform, "design": result.metrics}
+    if len(result.run.stages) > 1:
+        alone = result.run.stages[0]
+        heading = f"{alone.name} alone" + " (infeasible)" * (not alone.feasible)
+        columns = {"uniform": result.uniform, heading: alone.metrics, "polished": result.metrics}
+    unit, count = result.spec["geometry"]["unit"], len(result.conditions)
+    rows = ([_label(name, unit), *(figure(name, c.get(name)) for c in columns.values())] for name in result.metrics)
+    show_table(out, [f"worst of {count} conditions" if count > 1 else "metric", *columns], rows)
+
+
+def _show_conditions(out: Console, result: Result) -> None:
+    names, rows = [name for name in _OF_EACH_CONDITION if name in result.metrics], []
+    for c in result.conditions:
+        frequency = frequency_text(c.frequency_hz) if c.frequency_hz else "-"
+        rows.append([f"{c.theta_deg:g}, {c.phi_deg:g}", frequency, *(figure(name, c.metrics[name]) for name in names)])
+    show_table(out, [f"beam, by {result.spec['operating']['steering']}", "frequency", *names], rows, 2)
+
+
+def _show_terms(out: Console, result: Result) -> None:
+    def cells(term: Term) -> list[str]:
+        return [_term(term.model_dump()), figure(term.metric, term.value)]
+
+    if len(result.costs) > 1:
+        show_table(out, ["cost", "value", "adds"], ([*cells(term), number(term.cost, 3)] for term in result.costs))
+    if result.constraints:
+        verdicts = Text("NOT MET", "bold red"), Text("met", "green")
+        show_table(
+            out, ["constraint", "value", ""], ([*cells(term), verdicts[term.met]] for term in result.constraints)
+        )
+
+
 def show_result(out: Console, result: Result) -> None:
-    run, unit = result.run, result.spec["geometry"]["unit"]
-    bound = "" if result.bound is None else f", proved bound {result.bound:.3f}"
+    run, bound = result.run, "" if result.bound is None else f", proved bound {result.bound:.3f}"
     cost = f", cost {result.cost:.3f}{bound}" if result.costs else ""
     say(out, f"{result.name}: {result.status}{cost}", "bold red" if result.status == "infeasible" else "bold")
     if run.stopped != "fixed":
         say(out, f"{'auto: ' * (run.optimizer == 'auto')}{run.method}")
-        say(out, f"{run.evaluations:,} evaluations in {run.seconds:.1f} s, seed {run.seed}{_STOPPED[run.stopped]}")
-    columns = {"uniform": result.uniform}
-    if len(run.stages) > 1:
-        alone = run.stages[0]
-        columns |= {
-            f"{alone.name} alone{'' if alone.feasible else ' (infeasible)'}": alone.metrics,
-            "polished": result.metrics,
-        }
-    else:
-        columns["design"] = result.metrics
-    rows = (
-        [_label(name, unit), *(figure(name, found.get(name)) for found in columns.values())] for name in result.metrics
-    )
-    show_table(
-        out, [f"worst of {len(result.conditions)} conditions" if result.conditions[1:] else "metric", *columns], rows
-    )
-    if result.conditions[1:]:
-        names = [
-            name
-            for name in ("sll_db", "level_db", "hpbw_deg", "directivity_dbi", "pointing_error_deg")
-            if name in result.metrics
-        ]
-        cells = [
-            [
-                f"{c.theta_deg:g}, {c.phi_deg:g}",
-                frequency_text(c.frequency_hz) if c.frequency_hz else "-",
-                *(figure(n, c.metrics[n]) for n in names),
-            ]
-            for c in result.conditions
-        ]
-        show_table(out, ["theta, phi", "frequency", *names], cells, 2)
-    if result.costs[1:]:
-        terms = (
-            [_term(term.model_dump()), figure(term.metric, term.value), number(term.cost, 3)] for term in result.costs
-        )
-        show_table(out, ["cost", "value", "adds"], terms)
-    if result.constraints:
-        verdicts = Text("NOT MET", "bold red"), Text("met", "green")
-        limits = (
-            [_term(term.model_dump()), figure(term.metric, term.value), verdicts[term.met]]
-            for term in result.constraints
-        )
-        show_table(out, ["constraint", "value", ""], limits)
+        reason = _STOPPED.get(run.stopped, "")
+        say(out, f"{run.evaluations:,} evaluations in {run.seconds:.1f} s, seed {run.seed}{reason}")
+    _show_metrics(out, result)
+    if len(result.conditions) > 1:
+        _show_conditions(out, result)
+    _show_terms(out, result)
     if result.warnings:
         out.print()
     for warning in result.warnings:

@@ -10,7 +10,6 @@ from arrayspec.lazy import lazy
 from arrayspec.pattern.directions import UP, along, between_deg, cone, direction
 
 CUTS = ("azimuth", "elevation")
-REGIONS = (*CUTS, "hemisphere", "sphere")
 
 
 @dataclass(frozen=True)

@@ -43,7 +43,11 @@ def _best_of_each(search: Search, points: Floats) -> list[Found]:
     ]
 
 
-def _restyled(search: Search, style: Style, spread: float) -> Style:
+def _restyled(search: Search, styles: list[tuple[float, Style]]) -> Style:
+    """A variation on one of the best styles so far. Bold ones grow rare as the search goes on."""
+    style = styles[int(len(styles) * search.rng.random() ** 2)][1]
+    bold = search.rng.random() < max(0.1, 0.6 - search.meter.iterations / 50)
+    spread = (0.04 if bold else 0.008) * (len(styles) > 1)
     null, mask, tenure = np.exp(search.rng.normal(0, spread, 3) * [1, 1, 6])
     width = min(style.null_width_deg * null, search.plan.limit("fnbw_deg")[1] * 1.03, 170)
     share = np.clip(style.mask_width_deg / style.null_width_deg * mask, 0.75, 1.35)
@@ -73,9 +77,7 @@ def solve(search: Search, relaxed: Floats | None) -> None:
         search.meter.iterations += 1
         if not elite:
             elite = fittest(_best_of_each(search, np.array([[_start(search, relaxed)] for _ in range(tries)])), _ELITE)
-        style = _restyled(
-            search, styles[int(len(styles) * rng.random() ** 2)][1], rng.choice([0.01, 0.04]) * (len(styles) > 1)
-        )
+        style = _restyled(search, styles)
         leader, walked, outcomes = elite[0], None, []
         if tabu.guided(plan) and not search.halted:
             variable = variables[search.meter.iterations % len(variables)]

@@ -16,9 +16,14 @@ from arrayspec.optimizers.base import METHODS
 from arrayspec.section import fold
 from arrayspec.spec.fields import Key, Problem
 
+# Strings of each kind, a comment, a word, or any other sign. A string that is never closed is one token too.
 _TOKEN = re.compile(
-    r'''"""(?:\\.|[^\\])*?"{3,5}|\'\'\'.*?'{3,5}|"(?:\\.|[^"\\\n])*"|'[^'\n]*'|#[^\n]*|[\w-]+|[^ \t]''', re.S
+    r'"""(?:\\.?|[^\\])*?(?:"{3,5}|\Z)|"(?:\\.|[^"\\\n])*"?'
+    r"|'{3}.*?(?:'{3,5}|\Z)|'[^'\n]*'?"
+    r"|#[^\n]*|[\w-]+|[^ \t]",
+    re.S,
 )
+_ODD_SPACES = "\u00a0\u202f\u200b\ufeff"
 _DEEPEST = 12
 _HINTS = (
     (r"[^\x00-\x7f]\\", "if the file is in an Asian code page, save it as UTF-8"),
@@ -51,9 +56,9 @@ class Source:
         found = (self._lines.get(key[:length]) for length in range(len(key), 0, -1))
         line = next((line for line in found if line), 1)
         place = f"{self.label}:{line}" if self.text else self.label
-        if any(
-            key[: len(changed)] == changed or key == changed[: len(key)] not in self._lines for changed in self.changed
-        ):
+        inside = any(key[: len(changed)] == changed for changed in self.changed)
+        made = key not in self._lines and any(changed[: len(key)] == key for changed in self.changed)
+        if inside or made:
             place = f"{self.label} (--set)"
         return line, one_line(f"{place}: {'.'.join(map(str, key))[:200]}: {problem}")
 
@@ -126,7 +131,8 @@ def from_data(data: Mapping[str, Any], label: str = "spec") -> Source:
 def from_file(path: Path) -> Source:
     text = read_text(path, limits.SPEC_BYTES)
     # Text pasted from a web page holds spaces that TOML does not know; outside strings they are plain ones.
-    text = _TOKEN.sub(lambda token: " " if token[0] in "\u00a0\u202f\u200b\ufeff" else token[0], text)
+    if any(space in text for space in _ODD_SPACES):
+        text = _TOKEN.sub(lambda token: " " if token[0] in _ODD_SPACES else token[0], text)
     try:
         data = tomllib.loads(text)
     except (ValueError, RecursionError) as error:

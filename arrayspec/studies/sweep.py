@@ -4,7 +4,7 @@ import itertools
 import math
 import re
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -15,7 +15,9 @@ from arrayspec.result import Result
 from arrayspec.spec.load import validate
 from arrayspec.spec.model import FORMAT, Spec
 from arrayspec.spec.source import Source
-from arrayspec.studies.runs import Finished
+
+if TYPE_CHECKING:  # points are checked before numba is imported
+    from arrayspec.studies.runs import Finished
 
 
 class Aim(NamedTuple):
@@ -70,7 +72,7 @@ def _given_up(result: Result, key: str) -> Aim:
     return _metric(result, "fnbw_deg")
 
 
-def summarise(done: Sequence[tuple[dict[str, Any], Finished]], against: str | None) -> dict[str, Any]:
+def summarise(done: Sequence[tuple[dict[str, Any], "Finished"]], against: str | None) -> dict[str, Any]:
     """The content of sweep.json. A point is dominated if a feasible one is as good in every aim and better in one."""
     keys = list(done[0][0])
     aims = []

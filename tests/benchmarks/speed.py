@@ -27,7 +27,7 @@ RING = Path(__file__).parents[2] / "specs" / "ring12.toml"
 BOUNDS = [0] * 12 + [0.5] * 12, [1] * 12 + [2] * 12
 PHI = np.radians(np.arange(720) / 2)
 WAVES = 2 * np.pi * np.stack([np.cos(PHI) - 1, np.sin(PHI)], 1)
-GOAL_DB, PATIENCE_SECONDS = -17.5, 60
+GOAL_DB, PATIENCE_SECONDS = -17.5, 30
 
 
 def numpy_cost(x):
@@ -101,35 +101,27 @@ def kernel():
     row("kernel, one core", f"{slow:.1f} ns a term", f"{fast:.2f}", slow / fast, "20x")
 
 
+def scipy_to_goal(seed):
+    start = time.perf_counter()
+
+    def enough(intermediate_result):
+        return intermediate_result.fun <= GOAL_DB or time.perf_counter() - start > PATIENCE_SECONDS
+
+    options = {"popsize": 3, "maxiter": 10**6, "tol": 0, "polish": False}
+    found = optimize.differential_evolution(numpy_cost, optimize.Bounds(*BOUNDS), seed=seed, callback=enough, **options)
+    return time.perf_counter() - start if found.fun <= GOAL_DB else np.inf
+
+
 def time_to_goal():
     ours, theirs = [], []
     for seed in range(5):
         history = arrayspec.solve(arrayspec.load_spec(RING, {"optimizer.seed": seed})).run.history
         ours.append(next((seconds for _, seconds, cost in history if cost <= GOAL_DB), np.inf))
-        start = time.perf_counter()
-
-        def enough(intermediate_result, start=start):
-            return intermediate_result.fun <= GOAL_DB or time.perf_counter() - start > PATIENCE_SECONDS
-
-        optimize.differential_evolution(
-            numpy_cost,
-            list(zip(*BOUNDS, strict=True)),
-            popsize=3,
-            maxiter=10**6,
-            tol=0,
-            seed=seed,
-            callback=enough,
-            polish=False,
-        )
-        theirs.append(time.perf_counter() - start)
-    slow, fast = np.median(theirs), np.median(ours)
-    row(
-        f"time to {GOAL_DB} dB",
-        f"{'over ' * bool(slow > PATIENCE_SECONDS)}{slow:.1f} s",
-        f"{fast:.2f}",
-        slow / fast,
-        "30x",
-    )
+        theirs.append(scipy_to_goal(seed))
+    reached = f"{np.isfinite(theirs).sum()} of 5 get there"
+    slow, fast = min(np.median(theirs), PATIENCE_SECONDS), np.median(ours)
+    beside = f"{'over ' * bool(slow == PATIENCE_SECONDS)}{slow:.1f} s; {reached}"
+    row(f"time to {GOAL_DB} dB", beside, f"{fast:.2f}", slow / fast, "30x")
 
 
 def large_arrays():
@@ -155,21 +147,21 @@ def hemisphere():
 
 def two_threads():
     ring = Plan(arrayspec.load_spec(RING))
-    rings = ring.design(np.random.default_rng(0).random((200, ring.size)))
+    rings = ring.design(np.random.default_rng(0).random((1000, ring.size)))
     grid = Plan(arrayspec.load_spec(RING.with_name("thinned_grid.toml")))
     points = np.random.default_rng(0).random((100, grid.size))
     works = {
-        "measuring 200 rings densely": lambda: evaluate.measure(ring, rings, ring.queries, DENSE),
+        "measuring 1,000 rings densely": lambda: evaluate.measure(ring, rings, ring.queries, DENSE),
         "scoring 100 thinned 32 x 32 grids": lambda: evaluate.score(grid, points),
     }
     for name, work in works.items():
 
         def on(count, work=work):
             with threads.using(count):
-                for _ in range(10):
+                for _ in range(4):
                     work()
 
-        slow, fast = side_by_side(lambda: on(1), lambda: on(2)) / 10
+        slow, fast = side_by_side(lambda: on(1), lambda: on(2), repeats=20) / 4
         row(f"two threads, {name}", f"{slow * 1e3:.1f} ms on one", f"{fast * 1e3:.1f}", slow / fast, "1.7x")
     for name in ("ring12", "thinned_grid"):
         spec = arrayspec.load_spec(RING.with_name(f"{name}.toml"))
