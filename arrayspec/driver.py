@@ -1,7 +1,6 @@
 """The one driver: from a spec, through a search within its budget, to a result."""
 
 import contextlib
-import inspect
 import math
 import threading
 import time
@@ -22,6 +21,7 @@ from arrayspec.report import advice, figures
 from arrayspec.report.design import design_data, design_of
 from arrayspec.report.figures import Figures
 from arrayspec.result import ElementTable, Metrics, Result, Run, Stage
+from arrayspec.section import summary_of
 from arrayspec.solvers import named, starts
 from arrayspec.solvers.meter import Meter, while_compiling
 from arrayspec.solvers.search import Search
@@ -91,7 +91,7 @@ def _search(search: Search) -> list[tuple[str, int, Floats]]:
         auto.solve(search)
         return []
     search.bound = None
-    search.method = f"{options.name}: {(inspect.getdoc(OPTIMIZERS[options.name]) or '').partition(chr(10))[0]}"
+    search.method = f"{options.name}: {summary_of(OPTIMIZERS[options.name])}"
     outcomes = named.runs(search, options)
     stages = [(options.name, search.meter.evaluations, _best_point(search))]
     if options.polish:
@@ -121,7 +121,9 @@ def run(
             ends = _search(search) if plan.size else []
             seconds, interrupted = meter.seconds, meter.stop.is_set()
         found = _figures(plan, _best_point(search) if plan.size else np.zeros(0))
-        staged = [(name, count, _figures(plan, point)) for name, count, point in ends]
+        # The last stage ends on the result's own design.
+        staged = [(name, count, _figures(plan, point)) for name, count, point in ends[:-1]]
+        staged += [(name, count, found) for name, count, _ in ends[-1:]]
         is_uniform = all(map(np.array_equal, plan.uniform, found.design))
         uniform = found.metrics if is_uniform else Figures(plan, plan.uniform).metrics
         warnings = [*search.notes, *advice.warnings(plan, found)]

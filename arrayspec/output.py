@@ -11,7 +11,7 @@ import tomli_w
 from arrayspec.errors import ArrayspecError
 from arrayspec.formats import gains
 from arrayspec.formats.text import write_files
-from arrayspec.result import Result, gains_of
+from arrayspec.result import ELEMENT_FILE, RESULT_FILE, Result, gains_of
 
 
 def default_folder(name: str) -> Path:
@@ -36,7 +36,7 @@ def prepare(folder: Path, names: Iterable[str], inputs: Iterable[Path]) -> None:
 
 
 def result_names(has_element_file: bool) -> list[str]:
-    return ["design.toml", "result.json", *["element.csv"] * has_element_file]
+    return ["design.toml", RESULT_FILE, *[ELEMENT_FILE] * has_element_file]
 
 
 def write_result(result: Result, folder: Path) -> list[str]:

@@ -17,6 +17,8 @@ from arrayspec.spec.load import refuse_newer, validate
 from arrayspec.spec.model import FORMAT, Spec
 from arrayspec.spec.source import from_data
 
+RESULT_FILE = "result.json"
+ELEMENT_FILE = "element.csv"  # beside design.toml, which names it
 Metrics = dict[str, float | int | None]
 Bounded = Annotated[float, Field(ge=-1e12, le=1e12)]
 
@@ -135,9 +137,14 @@ def spec_of(result: Result, part: Literal["spec", "design"]) -> Spec:
     return validate(from_data(kept, label), gains_of(result))
 
 
+def result_file(path: str | os.PathLike[str]) -> Path:
+    """The path itself, or the result.json in it if it is a folder."""
+    return Path(path, RESULT_FILE) if os.path.isdir(path) else Path(path)  # noqa: PTH112
+
+
 def load_result(path: str | os.PathLike[str]) -> Result:
     """Read a result.json, or the one in a folder. Raises ArrayspecError if it is not a whole result."""
-    path = Path(path, "result.json") if os.path.isdir(path) else Path(path)  # noqa: PTH112
+    path = result_file(path)
     try:
         data = json.loads(read_text(path, limits.FILE_BYTES))
     except (ValueError, RecursionError) as error:

@@ -1,5 +1,6 @@
 """The base of every table in a spec, and registries of named things."""
 
+import inspect
 from typing import Annotated, Any, TypeVar
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
@@ -25,6 +26,11 @@ class Section(BaseModel):
 def fold(value: Any) -> Any:
     """Names are read without regard to case or surrounding space."""
     return value.strip().lower() if isinstance(value, str) else value
+
+
+def summary_of(registered: object) -> str:
+    """The first line of a docstring, which describes a registered thing to users."""
+    return (inspect.getdoc(registered) or "").partition("\n")[0]
 
 
 Folded = BeforeValidator(fold)

@@ -1,6 +1,5 @@
 """Commands that show what there is: examples, registries and the schema."""
 
-import inspect
 import tomllib
 from pathlib import Path
 from typing import Annotated
@@ -15,7 +14,7 @@ def examples() -> dict[str, Path]:
     """The shipped specs: inside the installed package, or beside it in a checkout."""
     package = Path(__file__).parent.parent
     folder = package / "examples" if (package / "examples").is_dir() else package.parent / "specs"
-    return {path.stem: path for path in sorted(folder.rglob("*.toml"), key=lambda path: (len(path.parts), path))}
+    return {path.stem: path for path in sorted(folder.glob("*.toml"))}
 
 
 def init(
@@ -46,25 +45,22 @@ def init(
     terminal.say(shown, f"Wrote {path}. Run it with: arrayspec solve {path}")
 
 
-def _about(thing: object) -> str:
-    return (inspect.getdoc(thing) or "").partition("\n")[0]
-
-
 def list_() -> None:
     """List the optimizers, geometries, metrics and tapers."""
     from arrayspec.geometry.tapers import TAPERS
     from arrayspec.optimizers.base import OPTIMIZERS, Options
     from arrayspec.pattern.metrics import METRICS
+    from arrayspec.section import summary_of
     from arrayspec.spec.geometry import GEOMETRIES
 
     shown = terminal.console()
     optimizers = [
-        [name, _about(kind), ", ".join(key for key in kind.Options.model_fields if key not in Options.model_fields)]
+        [name, summary_of(kind), ", ".join(key for key in kind.Options.model_fields if key not in Options.model_fields)]
         for name, kind in OPTIMIZERS.items()
     ]
     auto = ["auto", "The default: picks a method from the problem's structure, and proves its design where it can.", ""]
     terminal.show_table(shown, ["optimizer", "", "options"], [auto, *optimizers], 3)
-    kinds = ([name, _about(kind), ", ".join(kind.frees)] for name, kind in GEOMETRIES.items())
+    kinds = ([name, summary_of(kind), ", ".join(kind.frees)] for name, kind in GEOMETRIES.items())
     terminal.show_table(shown, ["geometry", "", "variables, besides amplitude, phase_deg and on"], kinds, 3)
     terminal.show_table(shown, ["metric", ""], ([name, metric.summary] for name, metric in METRICS.items()), 2)
     terminal.show_table(shown, ["taper", "keys"], ([name, ", ".join(keys)] for name, (_, keys) in TAPERS.items()), 2)

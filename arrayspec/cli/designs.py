@@ -115,9 +115,9 @@ def check(
 def plot(result: ResultPath, out: OutBeside = None, plot_format: PlotFormats = None) -> None:
     """Draw a result's figures again."""
     from arrayspec import output
-    from arrayspec.result import load_result
+    from arrayspec.result import load_result, result_file
 
-    loaded, file, forms = load_result(result), options.result_file(result), options.plot_forms(True, plot_format)
+    loaded, file, forms = load_result(result), result_file(result), options.plot_forms(True, plot_format)
     folder = out or file.parent
     output.prepare(folder, [f"{name}.{form}" for name in FIGURES for form in forms], [file])
     with terminal.Display():
@@ -137,7 +137,7 @@ def export(
     """Write a result's elements as CSV, or for NEC-2, HFSS or CST."""
     from arrayspec import output
     from arrayspec.report.export import export as convert
-    from arrayspec.result import load_result
+    from arrayspec.result import ELEMENT_FILE, load_result, result_file
 
     text, notes = convert(load_result(result), form, frequency_hz)
     for note in notes:
@@ -145,9 +145,9 @@ def export(
     if out is None:
         print(text, end="")
         return
-    file = options.result_file(result)
+    file = result_file(result)
     if out.suffix.lower() == ".toml":
         raise ArrayspecError(f"{out}: is named like a spec; give the export another suffix")
-    output.prepare(out.parent, [out.name], [file, file.with_name("element.csv")])
+    output.prepare(out.parent, [out.name], [file, file.with_name(ELEMENT_FILE)])
     output.write(out.parent, {out.name: text})
     terminal.say(terminal.console(), f"Wrote {out}")

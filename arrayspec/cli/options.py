@@ -60,7 +60,3 @@ def source(path: Path, settings: list[str] | None) -> "Source":
 
 def plot_forms(plots: bool, forms: list[PlotFormat] | None) -> list[str]:
     return list(dict.fromkeys(map(str, forms or [PlotFormat.png]))) if plots else []
-
-
-def result_file(path: Path) -> Path:
-    return path / "result.json" if path.is_dir() else path

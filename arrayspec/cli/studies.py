@@ -167,10 +167,10 @@ def tolerance(
     """Build a result many times with random errors. With no error given: 0.5 dB and 5 degrees."""
     from arrayspec import driver
     from arrayspec.cli import summary
-    from arrayspec.result import load_result
+    from arrayspec.result import load_result, result_file
     from arrayspec.studies import tolerance as study
 
-    loaded, file, forms = load_result(result), options.result_file(result), options.plot_forms(plots, plot_format)
+    loaded, file, forms = load_result(result), result_file(result), options.plot_forms(plots, plot_format)
     given = amplitude_db, phase_deg, position, failure_rate
     errors = study.USUAL if given == (None,) * 4 else study.Errors(*(error or 0.0 for error in given))
     folder = out or file.parent

@@ -6,6 +6,7 @@ from arrayspec.arrays import Floats
 from arrayspec.errors import ArrayspecError
 from arrayspec.formats.exports import Built
 from arrayspec.pattern.directions import UP, direction
+from arrayspec.units import wavelength
 
 _LENGTH, _RADIUS, _SEGMENTS = 0.47, 0.001, 11  # in wavelengths: a thin dipole near resonance
 _SHORTEST = 0.05
@@ -49,13 +50,12 @@ def _patterns(built: Built) -> list[str]:
 
 def nec(built: Built) -> str:
     on = built.amplitude > 0  # NEC reads a source of 0 volts as 1 volt, so switched-off elements are left out
-    axes, metres = _axes(built)[on], built.metres[on]
-    unit = 299_792_458 / built.frequency_hz
-    half = axes * _length(built.positions[on], axes) * unit / 2
+    axes, centres = _axes(built)[on], built.positions[on]
+    half = axes * _length(centres, axes) / 2
     volts = (built.amplitude / built.amplitude.max() * np.exp(1j * np.radians(built.phase_deg)))[on]
     volts = np.where(np.abs(volts) < 1e-12, 1e-12, volts)
     # Wires are written in wavelengths and scaled, which keeps cards short at any frequency.
-    wires = np.column_stack([metres - half, metres + half]) / unit
+    wires = np.column_stack([centres - half, centres + half])
     cards = [
         f"CM {built.title}",
         "CM Dipoles driven by voltages: coupling makes the currents differ from them.",
@@ -64,7 +64,7 @@ def nec(built: Built) -> str:
             f"GW {n} {_SEGMENTS} {' '.join(f'{x + 0.0:.4f}' for x in wire.round(4))} {_RADIUS}"
             for n, wire in enumerate(wires, 1)
         ),
-        f"GS 0 0 {unit:.9g}",
+        f"GS 0 0 {wavelength('m', built.frequency_hz):.9g}",
         "GE 0",
         f"FR 0 1 0 0 {built.frequency_hz / 1e6:.10g} 0",
         *(f"EX 0 {n} {_SEGMENTS // 2 + 1} 0 {v.real:.6e} {v.imag:.6e}" for n, v in enumerate(volts, 1)),

@@ -13,7 +13,7 @@ from arrayspec.arrays import Floats
 from arrayspec.pattern import slopes
 from arrayspec.pattern.directions import along, between_deg
 from arrayspec.pattern.view import Zone
-from arrayspec.section import Registry
+from arrayspec.section import Registry, summary_of
 
 if TYPE_CHECKING:
     from arrayspec.pattern.survey import Survey
@@ -56,11 +56,15 @@ def metric(**properties: Any) -> Callable[[Measure], Measure]:
     """Register a function under its own name. The first line of its docstring describes it to users."""
 
     def register(function: Measure) -> Measure:
-        summary = (function.__doc__ or "").split("\n")[0]
-        METRICS.add(function.__name__, Metric(function.__name__, summary, function, **properties))
+        METRICS.add(function.__name__, Metric(function.__name__, summary_of(function), function, **properties))
         return function
 
     return register
+
+
+def standard_metrics(kind: str) -> list[str]:
+    """The metrics that every result has for this kind of geometry."""
+    return [name for name, m in METRICS.items() if m.standard and m.needs in ("", kind)]
 
 
 def _db(ratio: Floats) -> Floats:

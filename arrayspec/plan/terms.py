@@ -46,9 +46,8 @@ class Term:
             return self.low, self.high
         size = max(1.0, *(abs(limit) for limit in (self.low, self.high) if math.isfinite(limit)))
         inset = caution * self.metric.margin - _ROUNDING * size
-        if (
-            self.high - self.low < 4 * self.metric.margin + 1e-6 * size
-        ):  # an equality holds as well as it can be measured
+        # An equality holds as well as it can be measured.
+        if self.high - self.low < 4 * self.metric.margin + 1e-6 * size:
             inset = -max(self.metric.margin, 1e-6 * size) * (0.5 if caution > 0 else 1 - caution)
         return self.low + inset, self.high - inset
 
@@ -60,12 +59,8 @@ class Term:
         values = self.filled(values)
         if self.limited:
             low, high = self._known.get(caution) or self._known.setdefault(caution, self.limits(caution))
-            over = (
-                values - high
-                if low == -math.inf
-                else low - values
-                if high == math.inf
-                else np.maximum(values - high, low - values)
-            )
+            over = values - high if high < math.inf else low - values
+            if low > -math.inf and high < math.inf:
+                over = np.maximum(over, low - values)
             values = np.maximum(over, 0.0)
         return values / self.grain if self.weight is None else values * self.weight

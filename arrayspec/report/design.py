@@ -6,11 +6,10 @@ import numpy as np
 
 from arrayspec.arrays import Floats
 from arrayspec.plan.plan import Plan
+from arrayspec.result import ELEMENT_FILE
 from arrayspec.spec.load import validate
 from arrayspec.spec.model import Spec, as_data
 from arrayspec.spec.source import from_data
-
-ELEMENT_FILE = "element.csv"  # beside design.toml
 
 
 def _geometry(plan: Plan, point: Floats, geometry: dict[str, Any]) -> None:

@@ -4,7 +4,7 @@ import numpy as np
 
 from arrayspec import result
 from arrayspec.arrays import Floats
-from arrayspec.pattern.metrics import METRICS, Query
+from arrayspec.pattern.metrics import METRICS, Query, standard_metrics
 from arrayspec.pattern.survey import DENSE
 from arrayspec.plan import evaluate
 from arrayspec.plan.evaluate import Values
@@ -14,8 +14,7 @@ from arrayspec.plan.terms import Term
 
 def reported(plan: Plan) -> list[Query]:
     """The standard metrics that apply to this layout, then those that the spec names."""
-    circular = plan.spec.geometry.kind == "circular"
-    usual = [Query(name) for name, m in METRICS.items() if m.standard and (circular or m.needs != "circular")]
+    usual = map(Query, standard_metrics(plan.spec.geometry.kind))
     return list(dict.fromkeys([*usual, *(term.query for term in (*plan.costs, *plan.constraints))]))
 
 

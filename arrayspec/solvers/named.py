@@ -8,7 +8,7 @@ import numpy as np
 
 from arrayspec.errors import ArrayspecError
 from arrayspec.optimizers.base import OPTIMIZERS, Optimizer, Space
-from arrayspec.solvers.search import Found, Search
+from arrayspec.solvers.search import Found, Search, score_of
 
 _BEFORE_POLISH = 0.8  # the share of evaluations and seconds that the optimizer has if a polish follows
 
@@ -69,7 +69,7 @@ def evolve(search: Search) -> None:
 def polish(search: Search, outcomes: list[Found]) -> None:
     from arrayspec.solvers import levels, multistart
 
-    outcomes = sorted(outcomes, key=lambda found: found.score)
+    outcomes = sorted(outcomes, key=score_of)
     if levels.discrete(search.plan):
         outcomes = [levels.climb(search, found, 3) for found in outcomes]
     if multistart.possible(search.plan):

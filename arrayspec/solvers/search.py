@@ -51,7 +51,7 @@ class Archive:
     @property
     def leader(self) -> Found | None:
         """The best design, confirmed or not."""
-        return min(filter(None, (self._confirmed, *self.claims[-1:])), key=lambda found: found.score, default=None)
+        return min(filter(None, (self._confirmed, *self.claims[-1:])), key=score_of, default=None)
 
     @property
     def score(self) -> float:

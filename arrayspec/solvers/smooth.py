@@ -10,7 +10,7 @@ from arrayspec.optimizers.base import Space
 from arrayspec.pattern.survey import FINE
 from arrayspec.plan.linear import Lineariser
 from arrayspec.solvers.refine import box, lobes_followed, slopes_ns
-from arrayspec.solvers.search import Found, Search
+from arrayspec.solvers.search import Found, Search, score_of
 
 _SHARPNESS = (0.7, 2, 6, 20, 60, 200)  # per grain
 _STEPS = 120  # in each stage
@@ -35,7 +35,7 @@ def descend(search: Search, start: Floats) -> Found:
         points = space.confine(x[None] * unit)
         rows = linearise(points, FINE)
         search.offer(points, rows.scores, slopes_ns(search))
-        best = min(best, Found(float(rows.scores[0]), points[0]), key=lambda found: found.score)
+        best = min(best, Found(float(rows.scores[0]), points[0]), key=score_of)
         total, shares = 0.0, np.zeros(len(rows.groups))
         for g, group in enumerate(linearise.groups):
             mine = (rows.groups == g) & np.isfinite(rows.values[0])

@@ -10,7 +10,7 @@ import numpy as np
 
 from arrayspec import limits
 from arrayspec.errors import ArrayspecError, choices
-from arrayspec.pattern.metrics import METRICS
+from arrayspec.pattern.metrics import METRICS, standard_metrics
 from arrayspec.result import Result
 from arrayspec.spec.load import validate
 from arrayspec.spec.model import FORMAT, Spec
@@ -40,7 +40,7 @@ def points(source: Source, varied: dict[str, list[Any]], against: str | None) ->
         except ArrayspecError as error:
             raise ArrayspecError(f"at {', '.join(f'{k}={v}' for k, v in values.items())}:\n{error}") from None
     spec = made[0][1]
-    usual = [name for name, m in METRICS.items() if m.standard and m.needs in ("", spec.geometry.kind)]
+    usual = standard_metrics(spec.geometry.kind)
     known = dict.fromkeys([*usual, *(term.metric for term in (*spec.cost, *spec.constraint))])
     if against is not None and against not in known:
         raise ArrayspecError(f"--against: this spec's results have no metric '{against}'; {choices(against, known)}")

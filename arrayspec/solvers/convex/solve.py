@@ -19,7 +19,7 @@ from arrayspec.solvers import masks
 from arrayspec.solvers.convex.basis import Basis
 from arrayspec.solvers.convex.model import Model, Problem
 from arrayspec.solvers.masks import SIDELOBES, Mask, fields
-from arrayspec.solvers.search import Found, Search
+from arrayspec.solvers.search import Found, Search, score_of
 
 _FIRST_ROUND_NS = 4e9  # without a limit on seconds
 _LADDER = (1.0, 1.15, 1.3, 1.5, 1.75, 2.1, 2.6)  # first-null widths to try, over the uniform array's
@@ -181,4 +181,4 @@ def solve(search: Search, basis: Basis) -> list[Floats]:
                 design(width)
     _prove(model)
     search.check_proof()
-    return [each.point for each in sorted(found.values(), key=lambda each: each.score)[:4]]
+    return [each.point for each in sorted(found.values(), key=score_of)[:4]]
