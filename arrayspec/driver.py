@@ -10,10 +10,10 @@ from typing import NamedTuple
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from arrayspec.arrays import Floats
 from arrayspec.errors import ArrayspecError
 from arrayspec.native import threads as native_threads
-from arrayspec.optimizers.base import INFEASIBLE, OPTIMIZERS
+from arrayspec.native.compiling import while_compiling
+from arrayspec.optimizers.base import OPTIMIZERS
 from arrayspec.pattern.survey import SEARCH
 from arrayspec.plan import evaluate as evaluator
 from arrayspec.plan.plan import Plan
@@ -21,12 +21,14 @@ from arrayspec.report import advice, figures
 from arrayspec.report.design import design_data, design_of
 from arrayspec.report.figures import Figures
 from arrayspec.result import ElementTable, Metrics, Result, Run, Stage
-from arrayspec.section import summary_of
 from arrayspec.solvers import named, starts
-from arrayspec.solvers.meter import Meter, while_compiling
+from arrayspec.solvers.meter import Meter
 from arrayspec.solvers.search import Search
 from arrayspec.spec.load import require_fixed, revalidate
 from arrayspec.spec.model import Spec, as_data
+from arrayspec.support.ndarrays import Floats
+from arrayspec.support.registry import summary_of
+from arrayspec.support.scores import INFEASIBLE
 
 _REPORT_SECONDS = 0.2
 _HISTORY = 200

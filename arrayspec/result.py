@@ -27,7 +27,7 @@ class Record(BaseModel):
     model_config = ConfigDict(extra="allow", frozen=True, allow_inf_nan=False, defer_build=True)
 
 
-class Element(Record):
+class ElementRow(Record):
     """In wavelengths. The phase includes steering."""
 
     x: Bounded
@@ -37,22 +37,22 @@ class Element(Record):
     phase_deg: Bounded
 
 
-class Term(Record):
+class TermRow(Record):
     """A cost or constraint with its own keys, and its metric's value under the condition that is worst for it."""
 
     metric: str
     value: float | None
 
 
-class Cost(Term):
+class CostRow(TermRow):
     cost: float
 
 
-class Constraint(Term):
+class ConstraintRow(TermRow):
     met: bool
 
 
-class Condition(Record):
+class ConditionRow(Record):
     theta_deg: float
     phi_deg: float
     frequency_hz: float | None
@@ -103,14 +103,14 @@ class Result(Record):
     name: str
     status: Literal["optimal", "feasible", "infeasible"]
     metrics: Metrics
-    constraints: list[Constraint] = []
-    costs: list[Cost] = []
+    constraints: list[ConstraintRow] = []
+    costs: list[CostRow] = []
     cost: float
     bound: float | None = None
     warnings: list[str] = []
     uniform: Metrics = {}
-    conditions: list[Condition] = []
-    elements: Annotated[list[Element], Field(min_length=1)]
+    conditions: list[ConditionRow] = []
+    elements: Annotated[list[ElementRow], Field(min_length=1)]
     run: Run
     spec: dict[str, Any]
     design: dict[str, Any]

@@ -6,7 +6,8 @@ from helpers import SLL, at_most, line, outside, solve
 from pytest import approx
 
 import arrayspec
-from arrayspec.optimizers.base import INFEASIBLE, METHODS, OPTIMIZERS, Space
+from arrayspec.optimizers.base import METHODS, OPTIMIZERS, Space
+from arrayspec.support.scores import INFEASIBLE
 
 NAMES = ["ffa", "ssa", "aco", "pso", "ipso", "ga", "iwo", "sa", "de", "cmaes"]
 

@@ -50,8 +50,8 @@ def list_() -> None:
     from arrayspec.geometry.tapers import TAPERS
     from arrayspec.optimizers.base import OPTIMIZERS, Options
     from arrayspec.pattern.metrics import METRICS
-    from arrayspec.section import summary_of
     from arrayspec.spec.geometry import GEOMETRIES
+    from arrayspec.support.registry import summary_of
 
     shown = terminal.console()
     optimizers = [

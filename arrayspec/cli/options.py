@@ -50,7 +50,8 @@ def assignment(text: str, flag: str) -> tuple[str, str]:
 
 
 def source(path: Path, settings: list[str] | None) -> "Source":
-    from arrayspec.spec.source import from_file, parse_value
+    from arrayspec.spec.source import from_file
+    from arrayspec.spec.toml_text import parse_value
 
     found = from_file(path)
     for key, value in (assignment(text, "--set") for text in settings or ()):

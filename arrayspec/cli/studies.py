@@ -130,7 +130,7 @@ def sweep(
     """Solve a spec for several values of its keys, and show the trade-off."""
     from arrayspec import output
     from arrayspec.cli import summary
-    from arrayspec.spec.source import parse_values
+    from arrayspec.spec.toml_text import parse_values
     from arrayspec.studies import sweep as study
 
     varied = {key: parse_values(values) for key, values in (options.assignment(text, "--vary") for text in vary)}

@@ -7,7 +7,7 @@ from rich.text import Text
 
 from arrayspec.cli.terminal import number, say, show_table
 from arrayspec.pattern.metrics import METRICS
-from arrayspec.result import Result, Term
+from arrayspec.result import Result, TermRow
 from arrayspec.spec.sections import ZONE_KEYS
 from arrayspec.units import frequency_text
 
@@ -50,7 +50,7 @@ def _show_conditions(out: Console, result: Result) -> None:
 
 
 def _show_terms(out: Console, result: Result) -> None:
-    def cells(term: Term) -> list[str]:
+    def cells(term: TermRow) -> list[str]:
         return [_term(term.model_dump()), figure(term.metric, term.value)]
 
     if len(result.costs) > 1:

@@ -91,7 +91,7 @@ class Display:
         self._stack = contextlib.ExitStack()
 
     def __enter__(self) -> "Display":
-        from arrayspec.solvers.meter import while_compiling
+        from arrayspec.native.compiling import while_compiling
 
         self._stack.enter_context(self._bar or contextlib.nullcontext())
         self._stack.enter_context(while_compiling(self._compiling))

@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from arrayspec.arrays import Floats
 from arrayspec.formats.table import write_table
 from arrayspec.formats.text import one_line
 from arrayspec.pattern.view import View
+from arrayspec.support.ndarrays import Floats
 from arrayspec.units import wavelength
 
 

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from arrayspec.arrays import Bools, Floats
 from arrayspec.errors import ArrayspecError
 from arrayspec.formats.table import read_table, write_table
+from arrayspec.support.ndarrays import Bools, Floats
 
 _NAMES = {
     "theta": "theta",

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from arrayspec.arrays import Floats
 from arrayspec.errors import ArrayspecError
 from arrayspec.formats.table import number
+from arrayspec.support.ndarrays import Floats
 
 
 class Lines:

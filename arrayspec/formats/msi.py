@@ -8,10 +8,10 @@ import re
 
 import numpy as np
 
-from arrayspec.arrays import Floats
 from arrayspec.errors import ArrayspecError
 from arrayspec.formats.gains import Gains, from_samples
 from arrayspec.formats.lines import Lines
+from arrayspec.support.ndarrays import Floats
 
 
 def read(text: str, name: str) -> list[Gains]:

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from arrayspec.arrays import Floats
 from arrayspec.errors import ArrayspecError
 from arrayspec.formats.exports import Built
 from arrayspec.pattern.directions import UP, direction
+from arrayspec.support.ndarrays import Floats
 from arrayspec.units import wavelength
 
 _LENGTH, _RADIUS, _SEGMENTS = 0.47, 0.001, 11  # in wavelengths: a thin dipole near resonance

@@ -3,9 +3,9 @@
 import numpy as np
 
 from arrayspec import units
-from arrayspec.arrays import Floats
 from arrayspec.errors import ArrayspecError
 from arrayspec.formats.table import read_table
+from arrayspec.support.ndarrays import Floats
 
 _NAMES = {form.format(axis): axis for axis in "xyz" for form in ("{}", "{} pos", "{}_pos", "pos_{}", "{} position")}
 _SPELLINGS = {

@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from arrayspec.arrays import Floats
 from arrayspec.errors import ArrayspecError
 from arrayspec.formats.text import one_line
+from arrayspec.support.ndarrays import Floats
 
 _NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?", re.ASCII)
 _UNIT = re.compile(r"(.*?)\s*(?:[(\[]\s*(.*?)\s*[)\]]|(?:\s+in\s+|\s*[/_, ]\s*)([^\s/_,]+))")

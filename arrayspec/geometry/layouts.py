@@ -8,7 +8,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from arrayspec.arrays import Floats
+from arrayspec.support.ndarrays import Floats
 
 
 def _plane(x: Floats, y: Floats | float) -> Floats:

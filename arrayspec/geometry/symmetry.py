@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from arrayspec.arrays import Floats, Ints
+from arrayspec.support.ndarrays import Floats, Ints
 
 INVERSION = -np.eye(3)
 

@@ -4,8 +4,8 @@ import warnings
 
 import numpy as np
 
-from arrayspec.arrays import Floats
-from arrayspec.section import Registry
+from arrayspec.support.ndarrays import Floats
+from arrayspec.support.registry import Registry
 
 # Each taper's window in scipy, and the keys that it takes.
 TAPERS: Registry[tuple[str, tuple[str, ...]]] = Registry("taper")

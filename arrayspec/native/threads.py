@@ -16,8 +16,8 @@ from llvmlite import ir
 from numba.core import cgutils, types
 from numba.extending import intrinsic
 
-from arrayspec.arrays import Ints
 from arrayspec.native.jit import kernel
+from arrayspec.support.ndarrays import Ints
 
 _WORTH_A_THREAD_NS = 40_000
 _LOOKS = 30_000  # at a signal before going to sleep: some tens of milliseconds

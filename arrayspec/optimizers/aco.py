@@ -2,8 +2,8 @@
 Array". Equation numbers are theirs."""
 
 from arrayspec import limits
-from arrayspec.arrays import Floats
 from arrayspec.optimizers.base import Optimizer, Options, Population
+from arrayspec.support.ndarrays import Floats
 
 
 class ColonyOptions(Options):

@@ -8,12 +8,11 @@ import numpy as np
 from pydantic import Field
 
 from arrayspec import limits
-from arrayspec.arrays import Bools, Floats, Generator, Ints
-from arrayspec.lazy import lazy
-from arrayspec.section import Folded, Registry, Section
+from arrayspec.support.lazy import lazy
+from arrayspec.support.ndarrays import Bools, Floats, Generator, Ints
+from arrayspec.support.registry import Registry
+from arrayspec.support.section import Folded, Section
 
-# A score is the cost of a point that meets all constraints, and INFEASIBLE * (1 + violation) of one that does not.
-INFEASIBLE = 1e30
 Population = Annotated[int, Field(ge=2, le=limits.POPULATION)]
 Factor = Annotated[float, Field(ge=0, le=1000)]
 

@@ -7,8 +7,8 @@ import numpy as np
 from pydantic import Field
 
 from arrayspec import limits
-from arrayspec.arrays import Floats
 from arrayspec.optimizers.base import Optimizer, Options
+from arrayspec.support.ndarrays import Floats
 
 _FULL_COVARIANCE = 200  # variables; past that, the separable variant
 

@@ -6,9 +6,9 @@ import numpy as np
 from pydantic import Field
 
 from arrayspec import limits
-from arrayspec.arrays import Floats
 from arrayspec.optimizers.base import Optimizer, Options
-from arrayspec.section import Folded, Share
+from arrayspec.support.ndarrays import Floats
+from arrayspec.support.section import Folded, Share
 
 
 class EvolutionOptions(Options):

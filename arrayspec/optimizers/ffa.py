@@ -6,9 +6,9 @@ from typing import Annotated
 import numpy as np
 from pydantic import Field
 
-from arrayspec.arrays import Floats
 from arrayspec.optimizers.base import Factor, Optimizer, Options, Population
-from arrayspec.section import Share
+from arrayspec.support.ndarrays import Floats
+from arrayspec.support.section import Share
 
 
 class FireflyOptions(Options):

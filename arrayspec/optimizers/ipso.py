@@ -3,9 +3,9 @@ Optimization technique". Equation numbers are theirs."""
 
 import numpy as np
 
-from arrayspec.arrays import Floats
 from arrayspec.optimizers.pso import ParticleSwarm, SwarmOptions
-from arrayspec.section import Share
+from arrayspec.support.ndarrays import Floats
+from arrayspec.support.section import Share
 
 
 class ImprovedOptions(SwarmOptions):

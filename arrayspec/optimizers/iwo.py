@@ -5,8 +5,9 @@ from typing import Annotated
 import numpy as np
 from pydantic import Field
 
-from arrayspec.arrays import Floats
-from arrayspec.optimizers.base import INFEASIBLE, Factor, Optimizer, Options, Population, fittest
+from arrayspec.optimizers.base import Factor, Optimizer, Options, Population, fittest
+from arrayspec.support.ndarrays import Floats
+from arrayspec.support.scores import INFEASIBLE
 
 
 class WeedOptions(Options):

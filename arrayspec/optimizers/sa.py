@@ -6,8 +6,9 @@ import numpy as np
 from pydantic import Field
 
 from arrayspec import limits
-from arrayspec.arrays import Floats
-from arrayspec.optimizers.base import INFEASIBLE, Optimizer, Options
+from arrayspec.optimizers.base import Optimizer, Options
+from arrayspec.support.ndarrays import Floats
+from arrayspec.support.scores import INFEASIBLE
 
 Positive = Annotated[float, Field(gt=0, le=1e9)]
 

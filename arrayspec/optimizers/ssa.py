@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from arrayspec.arrays import Floats
 from arrayspec.optimizers.base import Optimizer, Options, Population
-from arrayspec.section import Share
+from arrayspec.support.ndarrays import Floats
+from arrayspec.support.section import Share
 
 
 class SalpOptions(Options):

@@ -6,7 +6,7 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from arrayspec.arrays import Floats
+from arrayspec.support.ndarrays import Floats
 
 UP = np.array([0.0, 0.0, 1.0])
 HORIZON = np.array([[0.0, 0.0, 0.0], [1.0, 0.0, 0.0], [0.0, 1.0, 0.0]])

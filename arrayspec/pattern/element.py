@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from arrayspec.arrays import Floats
+from arrayspec.support.ndarrays import Floats
 
 ISOTROPIC, COSINE, DIPOLE, TABLE = range(4)
 

@@ -9,11 +9,11 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from arrayspec.arrays import Floats
 from arrayspec.pattern import slopes
 from arrayspec.pattern.directions import along, between_deg
 from arrayspec.pattern.view import Zone
-from arrayspec.section import Registry, summary_of
+from arrayspec.support.ndarrays import Floats
+from arrayspec.support.registry import Registry, summary_of
 
 if TYPE_CHECKING:
     from arrayspec.pattern.survey import Survey

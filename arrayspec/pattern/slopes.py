@@ -12,8 +12,8 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from arrayspec.arrays import Floats, Ints
 from arrayspec.pattern.directions import along
+from arrayspec.support.ndarrays import Floats, Ints
 
 if TYPE_CHECKING:
     from arrayspec.pattern.survey import Survey

@@ -7,8 +7,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from arrayspec.arrays import Complexes, Floats, Ints
-from arrayspec.lazy import lazy
 from arrayspec.native.lanes import WIDTH, padded
 from arrayspec.native.threads import spread
 from arrayspec.pattern.directions import HORIZON, along, direction, quadrature
@@ -17,6 +15,8 @@ from arrayspec.pattern.kernels import circle as circle_kernels
 from arrayspec.pattern.kernels import field as sums
 from arrayspec.pattern.kernels import lobe, pairs, sky
 from arrayspec.pattern.view import View, Zone
+from arrayspec.support.lazy import lazy
+from arrayspec.support.ndarrays import Complexes, Floats, Ints
 
 _TERM_NS = 0.8  # the time of one element in one direction, for deciding when threads pay
 _STEERING_BYTES = 2**23  # a larger steering matrix leaves the cache and is slower than computing it

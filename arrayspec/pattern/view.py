@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from arrayspec.arrays import Bools, Floats
-from arrayspec.lazy import lazy
 from arrayspec.pattern.directions import UP, along, between_deg, cone, direction
+from arrayspec.support.lazy import lazy
+from arrayspec.support.ndarrays import Bools, Floats
 
 CUTS = ("azimuth", "elevation")
 

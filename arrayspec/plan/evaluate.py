@@ -5,13 +5,13 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from arrayspec.arrays import Floats
-from arrayspec.optimizers.base import INFEASIBLE
 from arrayspec.pattern.element import ISOTROPIC
 from arrayspec.pattern.metrics import METRICS, Query
 from arrayspec.pattern.survey import DENSE, SEARCH, Accuracy, Arrays, Survey
 from arrayspec.plan.plan import Design, Plan
 from arrayspec.spec.checks import extent
+from arrayspec.support.ndarrays import Floats
+from arrayspec.support.scores import INFEASIBLE
 
 Values = dict[Query, Floats]  # each [conditions, P]
 _HALF_POWER = Query("hpbw_deg")

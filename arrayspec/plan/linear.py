@@ -9,13 +9,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from arrayspec.arrays import Bools, Floats, Ints
 from arrayspec.pattern.metrics import METRICS, Query
 from arrayspec.pattern.slopes import Rows, Tangent, Weights
 from arrayspec.pattern.survey import Accuracy, Survey
 from arrayspec.plan.evaluate import combine, judge, measure
 from arrayspec.plan.plan import Plan, Variable
 from arrayspec.plan.terms import Term
+from arrayspec.support.ndarrays import Bools, Floats, Ints
 
 _STEP = 1e-5  # for metrics that have no analytic slopes
 

@@ -5,14 +5,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from arrayspec.arrays import Bools, Floats, Ints
-from arrayspec.lazy import lazy
 from arrayspec.pattern.metrics import Query
 from arrayspec.pattern.survey import Arrays, Setting
+from arrayspec.pattern.view import View
 from arrayspec.plan.terms import Term
 from arrayspec.spec import meaning, sections
-from arrayspec.spec.freedom import Freedom, even_positions, freedom
+from arrayspec.spec.bounds import BoundsAndTies, bounds_and_ties, even_positions
 from arrayspec.spec.model import Spec, layout_of, wavelength_of
+from arrayspec.support.lazy import lazy
+from arrayspec.support.ndarrays import Bools, Floats, Ints
 
 POINTING_DEG = 0.5  # with free phases, unless the spec says otherwise
 
@@ -20,7 +21,7 @@ POINTING_DEG = 0.5  # with free phases, unless the spec says otherwise
 class Variable:
     """Some columns of the unit cube, and the values that they stand for."""
 
-    def __init__(self, name: str, free: Freedom, first: int, bits: int | None) -> None:
+    def __init__(self, name: str, free: BoundsAndTies, first: int, bits: int | None) -> None:
         self.name, self.free, self.columns = name, free, slice(first, first + free.size)
         self.levels = 2**bits if bits else 0
         self.leaders: Ints = np.flatnonzero(free.span)[np.unique(free.source[free.span != 0], return_index=True)[1]]
@@ -54,10 +55,14 @@ class Condition(NamedTuple):
     steer: Floats
     phase_levels: int
 
+    @property
+    def view(self) -> View:
+        return self.setting.view
+
     def arrays(self, design: Design) -> Arrays:
         phase = design.phase
         if self.phase_levels:
-            steering = design.positions @ self.setting.view.beam
+            steering = design.positions @ self.view.beam
             phase = nearest_level(phase - steering, self.phase_levels) + steering
         return Arrays(design.positions, design.amplitude, phase, self.steer, self.scale)
 
@@ -77,7 +82,7 @@ class Plan:
             bits = 1 if name == "on" else getattr(given, "bits", None) if quantised else None
             if name == "phase_deg" and quantised:
                 bits = bits or spec.excitation.phase_bits
-            self.variables[name] = Variable(name, freedom(spec, name), self.size, bits)
+            self.variables[name] = Variable(name, bounds_and_ties(spec, name), self.size, bits)
             self.size = self.variables[name].columns.stop
         self.geometry = self.variables.get(self.layout.key)
         positions = even_positions(spec)[None] / self.wavelength
@@ -89,7 +94,7 @@ class Plan:
         bits = spec.excitation.phase_bits
         self.phase_levels = phases.levels if phases else 2**bits if bits else 0
         self.conditions = self._conditions()
-        self.view = self.conditions[0].setting.view
+        self.view = self.conditions[0].view
         self.costs = [self._term(term, term.weight) for term in spec.cost]
         self.constraints = [self._term(term, None) for term in spec.constraint]
         if phases and all(term.metric != "pointing_error_deg" for term in spec.constraint):
@@ -113,7 +118,7 @@ class Plan:
                 conditions.append(Condition(setting, hertz, scale, steer, self.phase_levels))
         return conditions
 
-    def _term(self, term: sections.Term, weight: float | None) -> Term:
+    def _term(self, term: sections.TermKeys, weight: float | None) -> Term:
         low, high = -math.inf if term.min is None else term.min, math.inf if term.max is None else term.max
         return Term(meaning.query(term, self.view), weight, low, high, term.model_dump(exclude_none=True))
 

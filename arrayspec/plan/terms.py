@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from arrayspec.arrays import Floats
-from arrayspec.lazy import lazy
 from arrayspec.pattern.metrics import METRICS, Metric, Query
+from arrayspec.support.lazy import lazy
+from arrayspec.support.ndarrays import Floats
 
 _ROUNDING = 1e-9  # of a limit: what the last digits of a design may exceed it by
 

@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from arrayspec.arrays import Floats
 from arrayspec.pattern.directions import along
 from arrayspec.pattern.survey import Survey
 from arrayspec.plan.plan import Plan
 from arrayspec.plots import style
 from arrayspec.report.patterns import cut_turns, in_db, survey
 from arrayspec.result import Result
+from arrayspec.support.ndarrays import Floats
 from arrayspec.units import frequency_text
 
 _LISTED = 11  # conditions that a legend can hold
@@ -126,7 +126,7 @@ def conditions(result: Result, plan: Plan) -> Figure:
     levels = [condition.metrics.get("sll_db") for condition in result.conditions]
     named = np.argsort([-(level or -300) for level in levels], kind="stable")[:_LISTED]
     for k, (condition, level) in enumerate(zip(plan.conditions, levels, strict=False)):
-        view, hertz = condition.setting.view, condition.frequency_hz
+        view, hertz = condition.view, condition.frequency_hz
         label = f"({view.theta_deg:g}\u00b0, {view.phi_deg:g}\u00b0)" + (f" {frequency_text(hertz)}" if hertz else "")
         label += "" if level is None else f": {level:.1f} dB"
         look: Any = {"label": label, "linewidth": 1} if k in named else {"color": "0.85", "linewidth": 0.5, "zorder": 1}

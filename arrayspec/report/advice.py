@@ -66,7 +66,7 @@ def _grating(figures: Figures) -> Iterator[str]:
         coherent = np.abs(each.sum(1)) > 10 ** (_GRATING_DB / 20) * np.abs(each).sum(1)
         if (coherent.any() and levels[k] > -15) or (levels[k] > _GRATING_DB and len(marks)):
             theta, phi = angles_deg(marks[coherent.argmax(), 1:])
-            view = condition.setting.view
+            view = condition.view
             when = f" when steered to theta {view.theta_deg:g}, phi {view.phi_deg:g}" * (len(plan.conditions) > 1)
             when += f" at {frequency_text(condition.frequency_hz)}" if condition.frequency_hz and when else ""
             where = f"near theta {theta:.0f}, phi {phi:.0f}"

@@ -4,12 +4,12 @@ from typing import Any
 
 import numpy as np
 
-from arrayspec.arrays import Floats
 from arrayspec.plan.plan import Plan
 from arrayspec.result import ELEMENT_FILE
 from arrayspec.spec.load import validate
 from arrayspec.spec.model import Spec, as_data
 from arrayspec.spec.source import from_data
+from arrayspec.support.ndarrays import Floats
 
 
 def _geometry(plan: Plan, point: Floats, geometry: dict[str, Any]) -> None:

@@ -3,13 +3,13 @@
 import numpy as np
 
 from arrayspec import result
-from arrayspec.arrays import Floats
 from arrayspec.pattern.metrics import METRICS, Query, standard_metrics
 from arrayspec.pattern.survey import DENSE
 from arrayspec.plan import evaluate
 from arrayspec.plan.evaluate import Values
 from arrayspec.plan.plan import Condition, Design, Plan
 from arrayspec.plan.terms import Term
+from arrayspec.support.ndarrays import Floats
 
 
 def reported(plan: Plan) -> list[Query]:
@@ -48,9 +48,9 @@ class Figures:
         self.plan, self.design = plan, design
         self.values = evaluate.measure(plan, design, reported(plan), DENSE)
         self.metrics = metrics(self.values)
-        self.costs = [result.Cost(**t.given, value=self._value(t), cost=self._worst(t) + 0.0) for t in plan.costs]
+        self.costs = [result.CostRow(**t.given, value=self._value(t), cost=self._worst(t) + 0.0) for t in plan.costs]
         self.constraints = [
-            result.Constraint(**term.given, value=self._value(term), met=self._worst(term) == 0)
+            result.ConstraintRow(**term.given, value=self._value(term), met=self._worst(term) == 0)
             for term in plan.constraints
         ]
         self.cost = float(sum(term.cost for term in self.costs))
@@ -65,18 +65,18 @@ class Figures:
         badness = np.maximum(filled - term.high, term.low - filled) if term.limited else filled
         return plain(values[np.argmax(badness * (term.weight or 1))])
 
-    def conditions(self) -> list[result.Condition]:
+    def conditions(self) -> list[result.ConditionRow]:
         return [
-            result.Condition(
-                theta_deg=condition.setting.view.theta_deg,
-                phi_deg=condition.setting.view.phi_deg,
+            result.ConditionRow(
+                theta_deg=condition.view.theta_deg,
+                phi_deg=condition.view.phi_deg,
                 frequency_hz=condition.frequency_hz,
                 metrics=metrics({query: rows[k : k + 1] for query, rows in self.values.items()}),
             )
             for k, condition in enumerate(self.plan.conditions)
         ]
 
-    def elements(self) -> list[result.Element]:
+    def elements(self) -> list[result.ElementRow]:
         phases = phases_deg(self.plan.conditions[0], self.design)
         rows = np.column_stack([self.design.positions[0], self.design.amplitude[0], phases]) + 0.0
-        return [result.Element(x=x, y=y, z=z, amplitude=a, phase_deg=p) for x, y, z, a, p in rows.tolist()]
+        return [result.ElementRow(x=x, y=y, z=z, amplitude=a, phase_deg=p) for x, y, z, a, p in rows.tolist()]

@@ -3,7 +3,6 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from arrayspec.arrays import Floats
 from arrayspec.errors import ArrayspecError
 from arrayspec.pattern.directions import direction
 from arrayspec.pattern.metrics import LOWEST_DB
@@ -11,6 +10,7 @@ from arrayspec.pattern.survey import FINE, Survey
 from arrayspec.pattern.view import View
 from arrayspec.plan.plan import Design, Plan
 from arrayspec.result import Result, spec_of
+from arrayspec.support.ndarrays import Floats
 
 
 def survey(plan: Plan, design: Design | None = None, condition: int = 0) -> Survey:

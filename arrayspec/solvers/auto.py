@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from arrayspec.optimizers.base import INFEASIBLE
 from arrayspec.plan.evaluate import DEAD
 from arrayspec.plan.plan import Plan
 from arrayspec.solvers import discrete, exhaustive, levels, multistart, named, starts
 from arrayspec.solvers.convex import solve as convex
 from arrayspec.solvers.search import Search
+from arrayspec.support.scores import INFEASIBLE
 
 DEFAULT_WORK_NS = 10e9  # what one core of a present-day machine does in about ten seconds
 _RELAXED_SHARE = 0.35

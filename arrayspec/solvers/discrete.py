@@ -4,11 +4,12 @@ import math
 
 import numpy as np
 
-from arrayspec.arrays import Floats
-from arrayspec.optimizers.base import INFEASIBLE, Space
+from arrayspec.optimizers.base import Space
 from arrayspec.solvers import levels, masks, multistart, starts, tabu
 from arrayspec.solvers.search import Found, Search, fittest, score_of
 from arrayspec.solvers.tabu import Round, Style
+from arrayspec.support.ndarrays import Floats
+from arrayspec.support.scores import INFEASIBLE
 
 _ELITE = 40
 _STALE = 60  # rounds without a better design, after which the search starts anew

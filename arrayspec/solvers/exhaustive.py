@@ -5,8 +5,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from arrayspec.arrays import Floats, Ints
-from arrayspec.optimizers.base import INFEASIBLE
 from arrayspec.pattern.directions import along
 from arrayspec.pattern.survey import DENSE, FINE
 from arrayspec.plan import evaluate
@@ -15,6 +13,8 @@ from arrayspec.solvers import levels
 from arrayspec.solvers.masks import fields
 from arrayspec.solvers.search import Search
 from arrayspec.solvers.starts import members
+from arrayspec.support.ndarrays import Floats, Ints
+from arrayspec.support.scores import INFEASIBLE
 
 _SLOWDOWN = 3  # of fine sampling
 _DOUBT = 0.02  # of a cost from fine sampling; designs this close to the best are measured densely
@@ -39,7 +39,7 @@ def _interchangeable(plan: Plan) -> list[Ints]:
     if not plan.view.is_cut or len(plan.variables) > 1 or beside:
         return list(np.arange(on.free.size)[:, None])
     turns = np.random.default_rng(0).random(12)
-    effect = np.concatenate([fields(c, plan.fixed, along(c.setting.view.planes[0], turns)) for c in plan.conditions])
+    effect = np.concatenate([fields(c, plan.fixed, along(c.view.planes[0], turns)) for c in plan.conditions])
     amplitude = plan.fixed.amplitude[0]
     effect = np.vstack([effect * amplitude, np.ones(plan.count), amplitude, amplitude**2]).T
     effect = np.array([effect[on.free.source == column].sum(0) for column in range(on.free.size)])

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from arrayspec.arrays import Floats, Ints
 from arrayspec.plan.plan import Plan, Variable
 from arrayspec.solvers.search import Found, Search
 from arrayspec.solvers.starts import switch
+from arrayspec.support.ndarrays import Floats, Ints
 
 
 def discrete(plan: Plan) -> list[Variable]:

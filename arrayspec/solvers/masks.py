@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from arrayspec.arrays import Bools, Complexes, Floats, Ints
 from arrayspec.pattern.directions import along, angles_deg
 from arrayspec.pattern.metrics import Query
 from arrayspec.pattern.survey import FINE, Survey
@@ -13,6 +12,7 @@ from arrayspec.pattern.view import View, Zone
 from arrayspec.plan import evaluate
 from arrayspec.plan.plan import Condition, Design, Plan
 from arrayspec.plan.terms import Term
+from arrayspec.support.ndarrays import Bools, Complexes, Floats, Ints
 
 SIDELOBES = ("sll_db", "sll_ratio")
 HALF_POWER_DB = -10 * math.log10(2)
@@ -47,7 +47,7 @@ class MainLobe:
         self._moments = np.cov(positions.T, bias=True)
         self.spread = 1.0
         sizes = np.concatenate(
-            [self._size(c, _ends(c.setting.view, width_deg), c.scale * c.setting.view.beam) for c in plan.conditions]
+            [self._size(c, _ends(c.view, width_deg), c.scale * c.view.beam) for c in plan.conditions]
         )
         sizes = sizes.reshape(-1, 2).max(1)  # a line has no extent in one plane, and so no width there
         self.spread = float(min(sizes[sizes > 1e-6 * sizes.max()], default=1.0))
@@ -61,7 +61,7 @@ class MainLobe:
 
     def border(self, condition: Condition, bearings: int = 4) -> Floats:
         """Where the lobe ends within the region: on a cut both ways, and else in even bearings from the beam."""
-        view = condition.setting.view
+        view = condition.view
         angles = np.arange(2) * np.pi if view.is_cut else np.arange(bearings) * 2 * np.pi / bearings
         ways = np.outer(np.cos(angles), view.planes[0][2]) + np.outer(np.sin(angles), view.planes[-1][2]) * (
             not view.is_cut
@@ -120,7 +120,7 @@ def ceilings(plan: Plan, width_deg: float, caution: float) -> list[Mask]:
         name, high = term.query.metric, term.limits(caution)[1]
         limit = -math.inf if math.isinf(high) else 20 * math.log10(max(high, 1e-10)) if name == "sll_ratio" else high
         for condition in plan.conditions:
-            view = condition.setting.view
+            view = condition.view
             if term.query.zone is not None:
                 masks.append(Mask(term, condition, view, term.query.zone, limit))
             elif name in SIDELOBES:

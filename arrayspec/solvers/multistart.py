@@ -5,12 +5,12 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from arrayspec.arrays import Floats
 from arrayspec.pattern.survey import DENSE
 from arrayspec.plan import evaluate
 from arrayspec.plan.plan import Plan
 from arrayspec.solvers import refine, smooth, starts
 from arrayspec.solvers.search import Found, Search, alike, fittest
+from arrayspec.support.ndarrays import Floats
 
 _ELITE = 12
 _RIVAL = 3  # a local search is given up when it cannot catch the design of this rank

@@ -8,15 +8,16 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from arrayspec.arrays import Bools, Floats, Ints
 from arrayspec.native.lanes import padded
 from arrayspec.native.threads import spread
-from arrayspec.optimizers.base import INFEASIBLE, Space
+from arrayspec.optimizers.base import Space
 from arrayspec.pattern.survey import FINE, Survey
 from arrayspec.plan.linear import Linearised, Lineariser
 from arrayspec.plan.plan import Plan
 from arrayspec.solvers.kernels import step as kernels
 from arrayspec.solvers.search import Found, Search
+from arrayspec.support.ndarrays import Bools, Floats, Ints
+from arrayspec.support.scores import INFEASIBLE
 
 MOST_VARIABLES = 260  # past this, the quadratic programs cost more than they gain over `smooth`
 _PATIENCE = 8  # steps over which a walker's gain is judged

@@ -7,12 +7,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from arrayspec.arrays import Floats
-from arrayspec.optimizers.base import INFEASIBLE
 from arrayspec.pattern.survey import DENSE
 from arrayspec.plan import evaluate
 from arrayspec.plan.plan import Plan
 from arrayspec.solvers.meter import Meter
+from arrayspec.support.ndarrays import Floats
+from arrayspec.support.scores import INFEASIBLE
 
 _BATCH_NS = 1e8  # between two looks at the clock
 _PROOF_DB = 0.05

@@ -5,12 +5,12 @@ import contextlib
 import numpy as np
 from scipy import optimize
 
-from arrayspec.arrays import Floats
 from arrayspec.optimizers.base import Space
 from arrayspec.pattern.survey import FINE
 from arrayspec.plan.linear import Lineariser
 from arrayspec.solvers.refine import box, lobes_followed, slopes_ns
 from arrayspec.solvers.search import Found, Search, score_of
+from arrayspec.support.ndarrays import Floats
 
 _SHARPNESS = (0.7, 2, 6, 20, 60, 200)  # per grain
 _STEPS = 120  # in each stage

@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from arrayspec.arrays import Floats, Generator, Ints
 from arrayspec.optimizers.base import Space
 from arrayspec.plan.plan import Plan, Variable
+from arrayspec.support.ndarrays import Floats, Generator, Ints
 
 
 def switch(plan: Plan) -> Variable | None:

@@ -7,7 +7,6 @@ import numpy as np
 from scipy import sparse
 from scipy.spatial import KDTree
 
-from arrayspec.arrays import Complexes, Floats, Generator, Ints
 from arrayspec.native.lanes import padded
 from arrayspec.native.threads import spread
 from arrayspec.pattern.survey import SEARCH, Survey
@@ -17,6 +16,7 @@ from arrayspec.solvers import levels, masks
 from arrayspec.solvers.kernels import tabu as kernels
 from arrayspec.solvers.masks import Mask, fields
 from arrayspec.solvers.search import Search
+from arrayspec.support.ndarrays import Complexes, Floats, Generator, Ints
 
 _TABLE_ENTRIES = 120_000_000  # with more, each round moves only some of the columns
 _ROUND_NS = 2e8
@@ -151,7 +151,7 @@ class Round:
         table = np.zeros((count, 2, padded(size, kernels.PADDING)), np.int8)
         rest, weights = np.zeros((2, count), np.float32), np.zeros(count, np.float32)
         for condition, directions, ceiling, offset in samples:
-            beam = fields(condition, self.design, condition.setting.view.beam[None])
+            beam = fields(condition, self.design, condition.view.beam[None])
             for block in np.array_split(directions, 1 + len(directions) * plan.count // 2**17):
                 if self.search.halted:
                     return None

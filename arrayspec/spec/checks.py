@@ -10,8 +10,8 @@ from arrayspec.pattern.element import frame
 from arrayspec.pattern.metrics import METRICS
 from arrayspec.pattern.view import View, Zone
 from arrayspec.spec import meaning
+from arrayspec.spec.bounds import bounds_and_ties, even_positions
 from arrayspec.spec.fields import Key, Problem
-from arrayspec.spec.freedom import even_positions, freedom
 from arrayspec.spec.model import Spec, layout_of, wavelength_of
 from arrayspec.spec.sections import ZONE_KEYS
 
@@ -44,7 +44,7 @@ def variables(spec: Spec) -> Problems:
     size = 0
     for name in spec.variables.given:
         try:
-            size += freedom(spec, name).size
+            size += bounds_and_ties(spec, name).size
         except Problem as problem:
             yield problem
     if size > limits.VARIABLES:
@@ -52,7 +52,7 @@ def variables(spec: Spec) -> Problems:
 
 
 def population(spec: Spec) -> Problems:
-    size = sum(freedom(spec, name).size for name in spec.variables.given)
+    size = sum(bounds_and_ties(spec, name).size for name in spec.variables.given)
     if size * (getattr(spec.optimizer, "population", None) or 0) > limits.POPULATION_VALUES:
         yield Problem("optimizer.population", f"times the {size:,} free values exceeds {limits.POPULATION_VALUES:,}")
 
@@ -98,7 +98,7 @@ def extent(spec: Spec) -> float:
     """The most that the array can measure across, in the spec's unit."""
     shape, corners = layout_of(spec), even_positions(spec)
     if shape.key in spec.variables.given:
-        free = freedom(spec, shape.key)
+        free = bounds_and_ties(spec, shape.key)
         corners = np.concatenate([corners, *shape.place(np.array([free.start + free.span, free.start + 1e-12]))])
     return float(np.linalg.norm(np.ptp(corners, axis=0)))
 

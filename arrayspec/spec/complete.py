@@ -10,8 +10,8 @@ from arrayspec.errors import ArrayspecError
 from arrayspec.formats.patterns import read_pattern
 from arrayspec.formats.positions import read_positions
 from arrayspec.formats.text import read_text
+from arrayspec.spec.bounds import DEFAULT_BOUNDS, bounds, even_positions
 from arrayspec.spec.fields import Problem
-from arrayspec.spec.freedom import DEFAULT_BOUNDS, bounds, even_positions
 from arrayspec.spec.geometry import Custom
 from arrayspec.spec.model import Spec, layout_of
 

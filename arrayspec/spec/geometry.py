@@ -8,10 +8,11 @@ import numpy as np
 from pydantic import Field
 
 from arrayspec import limits
-from arrayspec.arrays import Bools, Floats
 from arrayspec.geometry import layouts
-from arrayspec.section import Folded, Registry, Section
 from arrayspec.spec.fields import Angle, NonNegative, Number, OneOr, Pair, Positive, Problem, Several
+from arrayspec.support.ndarrays import Bools, Floats
+from arrayspec.support.registry import Registry
+from arrayspec.support.section import Folded, Section
 
 Count = Annotated[int, Field(ge=1, le=limits.ELEMENTS)]
 

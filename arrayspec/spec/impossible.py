@@ -8,9 +8,9 @@ import numpy as np
 
 from arrayspec.pattern.metrics import METRICS, Query
 from arrayspec.spec import meaning
+from arrayspec.spec.bounds import bounds_and_ties, even_positions
 from arrayspec.spec.checks import extent
 from arrayspec.spec.fields import Problem
-from arrayspec.spec.freedom import even_positions, freedom
 from arrayspec.spec.model import Spec, layout_of
 
 _SLACK = 1 + 1e-9
@@ -20,7 +20,7 @@ def _least_active(spec: Spec, asked: float) -> int:
     """How many elements radiate in any design that has `asked` active ones at least."""
     if spec.variables.on is not None:
         return max(1, math.ceil(asked))
-    lowest = freedom(spec, "amplitude").low if spec.variables.amplitude else meaning.fixed_amplitude(spec)
+    lowest = bounds_and_ties(spec, "amplitude").low if spec.variables.amplitude else meaning.fixed_amplitude(spec)
     return max(1, math.ceil(asked), int(np.count_nonzero(lowest)))
 
 
@@ -41,7 +41,7 @@ def _ranges(spec: Spec, asked: dict[str, float]) -> Iterator[tuple[str, float, f
     if spec.geometry.kind == "circular" and active > 1:
         yield "circumference", math.pi * apart / math.sin(math.pi / active), math.inf, crowd
     if layout.key == "spacing" and spec.variables.spacing and spec.geometry.kind != "rectangular":
-        free = freedom(spec, "spacing")
+        free = bounds_and_ties(spec, "spacing")
         least = free.start.sum() if spec.geometry.kind == "circular" or active == count else 0.0
         name = "circumference" if spec.geometry.kind == "circular" else "aperture"
         yield name, least, (free.start + free.span).sum(), f"{layout.size} spacings within their bounds"

@@ -4,38 +4,47 @@ import functools
 import os
 from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, NamedTuple
 
 from pydantic import ConfigDict, TypeAdapter, ValidationError
 
-from arrayspec.errors import ArrayspecError
+from arrayspec.errors import ArrayspecError, near_miss
 from arrayspec.formats.gains import Gains
 from arrayspec.spec import checks, complete, impossible, messages
 from arrayspec.spec.fields import Problem
 from arrayspec.spec.model import FORMAT, Spec, as_data
 from arrayspec.spec.source import Source, from_data, from_file
 
-Step = Callable[[Spec, Path], Spec] | Callable[[Spec], Iterator[Problem]]
 
-# Each step, what it needs, and what it vouches for. A step whose needs have faults is skipped, so that one fault
-# gives one message. Steps from `complete` return a fuller spec; the others yield problems.
-_STEPS: tuple[tuple[Step, str, str], ...] = (
-    (checks.units, "frequency_hz geometry", "units"),
-    (complete.read_geometry, "frequency_hz geometry", "positions"),
-    (complete.read_element, "element", "gains"),
-    (complete.fill_bounds, "variables", "bounds"),
-    (checks.layout, "positions bounds", "layout"),
-    (checks.variables, "layout units", "freedom"),
-    (checks.population, "freedom optimizer", ""),
-    (checks.excitation, "freedom excitation", "weights"),
-    (checks.operating, "frequency_hz operating", "conditions"),
-    (complete.fill_view, "freedom beam pattern", "region"),
-    (checks.beams, "region conditions", "views"),
-    (checks.electrical_size, "views", ""),
-    (checks.terms, "views cost constraint", "terms"),
-    (checks.element, "terms gains", ""),
-    (checks.purpose, "variables cost constraint", ""),
-    (impossible.limits, "terms weights", ""),
+class Step(NamedTuple):
+    """One stage of validation: it fills in part of the spec, or checks it.
+
+    A step whose needs have faults is skipped, so that one fault gives one message.
+    """
+
+    needs: str  # tables of the spec, and what earlier steps vouch for
+    vouches: str = ""
+    fill: Callable[[Spec, Path], Spec] | None = None  # returns a fuller spec, or raises a Problem
+    check: Callable[[Spec], Iterator[Problem]] | None = None
+
+
+_STEPS = (
+    Step("frequency_hz geometry", "units", check=checks.units),
+    Step("frequency_hz geometry", "positions", fill=complete.read_geometry),
+    Step("element", "gains", fill=complete.read_element),
+    Step("variables", "bounds", fill=complete.fill_bounds),
+    Step("positions bounds", "layout", check=checks.layout),
+    Step("layout units", "ties", check=checks.variables),
+    Step("ties optimizer", check=checks.population),
+    Step("ties excitation", "weights", check=checks.excitation),
+    Step("frequency_hz operating", "conditions", check=checks.operating),
+    Step("ties beam pattern", "region", fill=complete.fill_view),
+    Step("region conditions", "views", check=checks.beams),
+    Step("views", check=checks.electrical_size),
+    Step("views cost constraint", "terms", check=checks.terms),
+    Step("terms gains", check=checks.element),
+    Step("variables cost constraint", check=checks.purpose),
+    Step("terms weights", check=impossible.limits),
 )
 
 
@@ -58,9 +67,10 @@ def _adapter(table: str) -> TypeAdapter[Any]:
 def validate(source: Source, gains: list[Gains] | None = None) -> Spec:
     """`gains` stand in for the content of `element.file`."""
     refuse_newer(source.data, source.label)
-    problems = [messages.unknown_key((key,), source.data) for key in source.data if key not in Spec.model_fields]
+    unknown = [key for key in source.data if key not in Spec.model_fields]
+    problems = [messages.unknown_key((key,), source.data) for key in unknown]
     # A table that is absent may be the one whose name is misspelt.
-    sound = {key for key in Spec.model_fields if not any(f"mean '{key}'" in str(problem) for problem in problems)}
+    sound = Spec.model_fields.keys() - {near_miss(key, Spec.model_fields) for key in unknown}
     tables = {}
     for key in Spec.model_fields.keys() & source.data.keys():
         try:
@@ -73,19 +83,21 @@ def validate(source: Source, gains: list[Gains] | None = None) -> Spec:
         sound.discard("geometry")
     spec = Spec.model_construct(**tables)
     spec._gains, spec._inputs = gains or [], [source.path] if source.path else []
-    for step, needs, vouches in _STEPS:
-        if sound >= set(needs.split()):
+    for step in _STEPS:
+        if sound >= set(step.needs.split()):
             spec, found = _take(step, spec, source.path.parent if source.path else Path())
             problems += found
-            sound |= set() if found else {vouches}
+            if not found:
+                sound.add(step.vouches)
     if problems:
         raise ArrayspecError("\n".join(dict.fromkeys(text for _, text in sorted(map(source.describe, problems)))))
     return spec
 
 
-def _take(step: Any, spec: Spec, folder: Path) -> tuple[Spec, list[Problem]]:
+def _take(step: Step, spec: Spec, folder: Path) -> tuple[Spec, list[Problem]]:
     try:
-        return (step(spec, folder), []) if step.__module__ == complete.__name__ else (spec, list(step(spec)))
+        filled = step.fill(spec, folder) if step.fill else spec
+        return filled, list(step.check(filled)) if step.check else []
     except Problem as problem:
         return spec, [problem]
 

@@ -2,16 +2,16 @@
 
 import numpy as np
 
-from arrayspec.arrays import Floats
 from arrayspec.formats.gains import Gains
 from arrayspec.geometry.tapers import taper
 from arrayspec.pattern import element
 from arrayspec.pattern.metrics import Query
 from arrayspec.pattern.view import View, Zone
-from arrayspec.spec.freedom import even_positions
+from arrayspec.spec.bounds import even_positions
 from arrayspec.spec.geometry import Rectangular
 from arrayspec.spec.model import Spec
-from arrayspec.spec.sections import Term
+from arrayspec.spec.sections import TermKeys
+from arrayspec.support.ndarrays import Floats
 
 
 def views(spec: Spec) -> list[View]:
@@ -27,7 +27,7 @@ def frequencies(spec: Spec) -> list[float | None]:
     return list(dict.fromkeys([spec.frequency_hz, *spec.operating.frequencies_hz]))
 
 
-def query(term: Term, view: View) -> Query:
+def query(term: TermKeys, view: View) -> Query:
     zone = None
     if term.at_deg is not None:
         listed = term.at_deg if isinstance(term.at_deg, list) else [term.at_deg]

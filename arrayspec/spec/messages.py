@@ -7,10 +7,10 @@ from typing import Any
 
 from pydantic import ValidationError
 
-from arrayspec.errors import choices
-from arrayspec.section import Section
+from arrayspec.errors import choices, near_miss
 from arrayspec.spec.fields import Key, Problem
 from arrayspec.spec.model import CHOSEN, Spec
+from arrayspec.support.section import Section
 
 _MOST = 50  # of one table's errors; a long list of bad values would otherwise bury the rest
 _WANTED = {
@@ -72,11 +72,8 @@ def problems(error: ValidationError, table: str, data: dict[str, Any]) -> Iterat
         if kind == "extra_forbidden":
             yield unknown_key(key, data)
         elif kind == "missing":
-            if any(
-                other["type"] == "extra_forbidden"
-                and f"mean '{key[-1]}'" in choices(str(other["loc"][-1]), [str(key[-1])])
-                for other in items
-            ):
+            unknown = (str(other["loc"][-1]) for other in items if other["type"] == "extra_forbidden")
+            if any(near_miss(word, [str(key[-1])]) for word in unknown):
                 continue  # it is only misspelt
             about = _model_at(key[:-1], data).model_fields[str(key[-1])].description
             yield Problem(key, f"is missing. {about}")

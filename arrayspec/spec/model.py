@@ -8,10 +8,11 @@ from pydantic import BeforeValidator, Field, PrivateAttr, SerializeAsAny
 from arrayspec import limits, units
 from arrayspec.formats.gains import Gains
 from arrayspec.optimizers.base import METHODS, Method
-from arrayspec.section import Registry, Section
 from arrayspec.spec import sections
 from arrayspec.spec.fields import Hertz, Problem
 from arrayspec.spec.geometry import GEOMETRIES, Geometry, Layout
+from arrayspec.support.registry import Registry
+from arrayspec.support.section import Section
 
 FORMAT = 1
 

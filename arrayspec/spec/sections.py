@@ -6,7 +6,6 @@ from pydantic import AfterValidator, Field, model_validator
 
 from arrayspec.geometry.tapers import TAPERS
 from arrayspec.pattern.metrics import METRICS
-from arrayspec.section import Folded, Section
 from arrayspec.spec.fields import (
     Angle,
     Bits,
@@ -21,6 +20,7 @@ from arrayspec.spec.fields import (
     Several,
     Theta,
 )
+from arrayspec.support.section import Folded, Section
 
 Axis = Annotated[Literal["x", "y", "z"], Folded]
 ZONE_KEYS = ("at_deg", "between_deg", "outside_deg")
@@ -196,7 +196,7 @@ class Variables(Section):
         return [name for name, variable in self.given.items() if type(variable) is Free]
 
 
-class Term(Section):
+class TermKeys(Section):
     metric: Annotated[str, *named_in(METRICS)]
     """The metric's name."""
     at_deg: OneOr[Angle, Several[OneOr[Angle, Pair[Angle]]]] | None = None
@@ -223,14 +223,14 @@ class Term(Section):
         return self
 
 
-class Cost(Term):
+class Cost(TermKeys):
     """Adds `weight * value` to the cost; with `min` or `max`, only `weight * excess`."""
 
     weight: Number = 1.0
     """A negative weight maximises."""
 
 
-class Constraint(Term):
+class Constraint(TermKeys):
     """A hard limit: a design that meets all of them beats any that does not."""
 
     @model_validator(mode="after")

@@ -2,7 +2,6 @@
 
 import copy
 import re
-import tomllib
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -11,31 +10,13 @@ from typing import Any
 from arrayspec import limits
 from arrayspec.errors import ArrayspecError
 from arrayspec.formats.text import one_line, read_text
-from arrayspec.lazy import lazy
 from arrayspec.optimizers.base import METHODS
-from arrayspec.section import fold
+from arrayspec.spec import toml_text
 from arrayspec.spec.fields import Key, Problem
+from arrayspec.support.lazy import lazy
+from arrayspec.support.registry import fold
 
-# Strings of each kind, a comment, a word, or any other sign. A string that is never closed is one token too.
-_TOKEN = re.compile(
-    r'"""(?:\\.?|[^\\])*?(?:"{3,5}|\Z)|"(?:\\.|[^"\\\n])*"?'
-    r"|'{3}.*?(?:'{3,5}|\Z)|'[^'\n]*'?"
-    r"|#[^\n]*|[\w-]+|[^ \t]",
-    re.S,
-)
-_ODD_SPACES = "\u00a0\u202f\u200b\ufeff"
 _DEEPEST = 12
-_HINTS = (
-    (r"[^\x00-\x7f]\\", "if the file is in an Asian code page, save it as UTF-8"),
-    ("[\u201c\u201d\u2018\u2019]", 'use straight quotes: "'),
-    ("[\u2212\u2013]", "use a plain minus sign: -"),
-    (r"=\s*[-+]?\d+,\d+\s*(#|$)", "numbers have a decimal point, not a comma"),
-    (r"[\s=\[,-]\.\d|\d\.(\D|$)", "a decimal point needs a digit on both sides, as in 0.5"),
-    (r"=\s*(True|False|TRUE|FALSE)\b", "true and false are in lower case"),
-    (r'=\s*"[^"]*\\', "write paths with /, or in single quotes"),
-    (r"=\s*[A-Za-z]", 'text needs quotes, as in kind = "linear"'),
-    (r"=\s*[\d.]+\s*[A-Za-df-z]", "numbers carry no unit; the key's name or geometry.unit gives it"),
-)
 
 
 @dataclass(frozen=True)
@@ -48,7 +29,7 @@ class Source:
 
     @lazy
     def _lines(self) -> dict[Key, int]:
-        return _key_lines(self.text)
+        return toml_text.key_lines(self.text)
 
     def describe(self, problem: Problem) -> tuple[int, str]:
         """A line number to sort by, and the message with its place."""
@@ -122,66 +103,13 @@ def _plain(value: Any, place: str, depth: int = 0) -> Any:
 
 def from_data(data: Mapping[str, Any], label: str = "spec") -> Source:
     plain = _plain(data, label)
-    lone = {
-        key: [plain[key]] for key in ("cost", "constraint") if isinstance(plain.get(key), dict)
-    }  # [cost] for [[cost]]
-    return Source(plain | lone, label)
+    for key in ("cost", "constraint"):
+        if isinstance(plain.get(key), dict):  # written as [cost] in place of [[cost]]
+            plain[key] = [plain[key]]
+    return Source(plain, label)
 
 
 def from_file(path: Path) -> Source:
-    text = read_text(path, limits.SPEC_BYTES)
-    # Text pasted from a web page holds spaces that TOML does not know; outside strings they are plain ones.
-    if any(space in text for space in _ODD_SPACES):
-        text = _TOKEN.sub(lambda token: " " if token[0] in _ODD_SPACES else token[0], text)
-    try:
-        data = tomllib.loads(text)
-    except (ValueError, RecursionError) as error:
-        match = re.fullmatch(r"(.*) \(at line (\d+), column \d+\)", str(error), re.S)
-        line = int(match[2]) if match else text.rstrip().count("\n") + 1
-        content = text.split("\n")[line - 1].strip()[:80]
-        hint = next((f"; {hint}" for pattern, hint in _HINTS if re.search(pattern, content)), "")
-        reason = "values are nested too deeply" if isinstance(error, RecursionError) else match[1] if match else error
-        raise ArrayspecError(one_line(f"{path}:{line}: not valid TOML: {reason}{hint}: {content}")) from None
+    text = toml_text.with_plain_spaces(read_text(path, limits.SPEC_BYTES))
+    data = toml_text.parse(text, str(path))
     return replace(from_data({"name": path.stem[:200], **_plain(data, str(path))}, str(path)), path=path, text=text)
-
-
-def parse_value(text: str) -> Any:
-    """A value from the command line: TOML, or else a bare word. Nothing at all is None."""
-    try:
-        return tomllib.loads(f"value = {text}")["value"]
-    except (ValueError, RecursionError):
-        return {"true": True, "false": False, "": None}.get(text.strip().lower(), text.strip())
-
-
-def parse_values(text: str) -> list[Any]:
-    """Values with commas between them."""
-    values = parse_value(f"[{text}]")
-    return values if isinstance(values, list) else [parse_value(part) for part in text.split(",") if part.strip()]
-
-
-def _key_lines(text: str) -> dict[Key, int]:
-    """The line of each table and key in valid TOML. Keys within inline values count as their value's first line."""
-    lines: dict[Key, int] = {}
-    entries: dict[Key, int] = {}
-    table: Key = ()
-    words: list[str] = []
-    line, depth, in_value = 1, 0, False
-    for token in (*_TOKEN.findall(text), "\n"):
-        if in_value:
-            depth += (token in "[{") - (token in "]}")
-            in_value = token != "\n" or depth > 0
-        elif token in "=\n" and words:
-            key: Key = tuple(word.strip("\"'").strip().lower() for word in words if word not in "[].")
-            if words[:2] == ["[", "["]:
-                entries[key] = entries.get(key, -1) + 1
-            if token == "\n":
-                table = key = (*key, entries.get(key, 0)) if key in (*entries, ("cost",), ("constraint",)) else key
-            else:
-                key = (*table, *key)
-            for length in range(1, len(key) + 1):
-                lines.setdefault(key[:length], line)
-            words, in_value = [], token == "="
-        elif token != "\n" and not token.startswith("#"):
-            words.append(token)
-        line += token.count("\n")
-    return lines

@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 
 from arrayspec import limits
-from arrayspec.arrays import Floats
 from arrayspec.errors import ArrayspecError
 from arrayspec.optimizers.base import METHODS
 from arrayspec.report.figures import plain
 from arrayspec.spec.load import revalidate
 from arrayspec.spec.model import FORMAT, Spec, as_data
 from arrayspec.studies.runs import Finished
+from arrayspec.support.ndarrays import Floats
 
 DEFAULT_EVALUATIONS = 20_000
 _CURVE_POINTS = 60

@@ -7,7 +7,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from arrayspec.arrays import Floats
 from arrayspec.errors import ArrayspecError
 from arrayspec.pattern.directions import along
 from arrayspec.pattern.metrics import METRICS
@@ -17,6 +16,7 @@ from arrayspec.plan.plan import Design, Plan
 from arrayspec.report import figures, patterns
 from arrayspec.result import Result, spec_of
 from arrayspec.spec.model import FORMAT
+from arrayspec.support.ndarrays import Floats
 
 PERCENTILES = (5, 25, 50, 75, 95)
 _ENVELOPE_TRIALS = 2000  # the envelope's percentiles come from the first so many; its mean from all

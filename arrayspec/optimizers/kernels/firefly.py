@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from arrayspec.arrays import Floats, Ints
 from arrayspec.native.jit import kernel
 from arrayspec.native.lanes import WIDTH, at_least, exp2, load, nearest, put, splat, store
+from arrayspec.support.ndarrays import Floats, Ints
 
 
 @kernel

@@ -6,12 +6,12 @@ Even samples bracket each peak; the sum itself, evaluated on ever smaller window
 
 import math
 
-from arrayspec.arrays import Floats
 from arrayspec.native.jit import helper, kernel
 from arrayspec.native.lanes import WIDTH, Lanes, at_least, fused, load, ramp, sincos, splat, store
 from arrayspec.pattern.element import ISOTROPIC, Element
 from arrayspec.pattern.kernels.field import IMAGINARY, REAL, Source, X, Y, Z, gain, power
 from arrayspec.pattern.kernels.ranking import NOISE, clear, insert, vertex
+from arrayspec.support.ndarrays import Floats
 
 LAST = WIDTH - 1
 _NOT_FIRST, _NOT_LAST = 1, 2  # where in its window a candidate may not end up

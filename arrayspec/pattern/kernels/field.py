@@ -6,10 +6,10 @@ element pattern, and the power under which the sum is rounding noise.
 
 import math
 
-from arrayspec.arrays import Complexes, Floats
 from arrayspec.native.jit import helper, kernel
 from arrayspec.native.lanes import WIDTH, Lanes, at_least, exp2, fused, load, log2, put, root, sincos, splat, store
 from arrayspec.pattern.element import COSINE, DIPOLE, ISOTROPIC, Element
+from arrayspec.support.ndarrays import Complexes, Floats
 
 X, Y, Z, PHASE, AMPLITUDE, REAL, IMAGINARY, AZIMUTH_COS, AZIMUTH_SIN, COLUMNS = range(10)
 FLOOR = 1e-10  # of the sum of the amplitudes: -200 dB

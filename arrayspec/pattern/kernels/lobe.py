@@ -2,13 +2,13 @@
 
 import math
 
-from arrayspec.arrays import Floats
 from arrayspec.native.jit import helper, kernel
 from arrayspec.native.lanes import WIDTH, store
 from arrayspec.pattern.element import Element
 from arrayspec.pattern.kernels.circle import LAST, arc_peaks, sample_great_circle, scan, summit
 from arrayspec.pattern.kernels.field import Source
 from arrayspec.pattern.kernels.ranking import NOISE, clear, vertex
+from arrayspec.support.ndarrays import Floats
 
 # Columns of a lobe. Angles are in turns, NaN where there is no such point; a pair is (before, after) the top.
 TOP, PEAK, NULLS, NULL_POWERS, HALVES, SHOULDERS, SHOULDER_SLOPES, COLUMNS = 0, 1, 2, 4, 6, 8, 10, 12

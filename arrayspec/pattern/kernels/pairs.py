@@ -2,10 +2,10 @@
 
 import math
 
-from arrayspec.arrays import Floats
 from arrayspec.native.jit import kernel
 from arrayspec.native.lanes import WIDTH, load, root, sincos, splat, total
 from arrayspec.pattern.kernels.field import AMPLITUDE, IMAGINARY, REAL, X, Y, Z
+from arrayspec.support.ndarrays import Floats
 
 
 @kernel

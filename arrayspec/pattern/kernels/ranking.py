@@ -1,7 +1,7 @@
 """Small tools shared by the searches for lobes."""
 
-from arrayspec.arrays import Floats
 from arrayspec.native.jit import helper
+from arrayspec.support.ndarrays import Floats
 
 NOISE = 1e-10  # a relative change of power smaller than this is neither a rise nor a fall
 

@@ -2,12 +2,12 @@
 
 import math
 
-from arrayspec.arrays import Floats, Ints
 from arrayspec.native.jit import helper, kernel
 from arrayspec.native.lanes import WIDTH, at_least, fused, load, put, root, sincos, splat, store
 from arrayspec.pattern.element import ISOTROPIC, Element
 from arrayspec.pattern.kernels.field import AMPLITUDE, PHASE, Source, X, Y, gain, power
 from arrayspec.pattern.kernels.ranking import NOISE, clear, insert, vertex
+from arrayspec.support.ndarrays import Floats, Ints
 
 
 @kernel

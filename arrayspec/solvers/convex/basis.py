@@ -10,11 +10,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from arrayspec.arrays import Complexes, Floats, Ints
 from arrayspec.geometry.symmetry import INVERSION, orbits, partners
 from arrayspec.pattern.element import COSINE, ISOTROPIC
 from arrayspec.plan.plan import Design, Plan, Variable
 from arrayspec.solvers.convex.program import Program
+from arrayspec.support.ndarrays import Complexes, Floats, Ints
 
 _EXACT = 1e-10
 _REFLECTIONS = np.diag([-1.0, 1, 1]), np.diag([1.0, -1, 1]), np.array([[0.0, 1, 0], [1, 0, 0], [0, 0, 1]])
@@ -36,7 +36,7 @@ def _keeps_problem(plan: Plan, reflection: Floats) -> bool:
         not plan.view.is_cut
         and not any(query.zone and query.zone.at_deg for query in plan.queries)
         and (element.model == ISOTROPIC or (element.model == COSINE and np.allclose(reflection @ looks, looks)))
-        and all(np.allclose(reflection @ c.setting.view.beam, c.setting.view.beam, 0, _EXACT) for c in plan.conditions)
+        and all(np.allclose(reflection @ c.view.beam, c.view.beam, 0, _EXACT) for c in plan.conditions)
     )
 
 

@@ -6,7 +6,6 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from arrayspec.arrays import Complexes, Floats
 from arrayspec.pattern.element import ISOTROPIC
 from arrayspec.pattern.survey import FINE, Survey
 from arrayspec.plan import evaluate
@@ -15,6 +14,7 @@ from arrayspec.solvers.convex.basis import Basis, Bounds
 from arrayspec.solvers.convex.program import Program
 from arrayspec.solvers.masks import Mask, distinct, fields
 from arrayspec.solvers.search import Search
+from arrayspec.support.ndarrays import Complexes, Floats
 
 _ROUNDS = 40
 _COST_TOLERANCE, _LIMIT_TOLERANCE = 8e-4, 2e-4  # of the field: 0.007 dB, and less than the margin of limits

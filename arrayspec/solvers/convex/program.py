@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import linalg
 
-from arrayspec.arrays import Complexes, Floats
+from arrayspec.support.ndarrays import Complexes, Floats
 
 _GAP = 1e-7
 _ITERATIONS = 80

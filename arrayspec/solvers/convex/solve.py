@@ -8,7 +8,6 @@ import math
 
 import numpy as np
 
-from arrayspec.arrays import Complexes, Floats
 from arrayspec.pattern.directions import along
 from arrayspec.pattern.element import ISOTROPIC, TABLE
 from arrayspec.pattern.survey import DENSE
@@ -20,6 +19,7 @@ from arrayspec.solvers.convex.basis import Basis
 from arrayspec.solvers.convex.model import Model, Problem
 from arrayspec.solvers.masks import SIDELOBES, Mask, fields
 from arrayspec.solvers.search import Found, Search, score_of
+from arrayspec.support.ndarrays import Complexes, Floats
 
 _FIRST_ROUND_NS = 4e9  # without a limit on seconds
 _LADDER = (1.0, 1.15, 1.3, 1.5, 1.75, 2.1, 2.6)  # first-null widths to try, over the uniform array's
@@ -51,18 +51,18 @@ def _masks(plan: Plan, width_deg: float, caution: float) -> list[Mask]:
         wants_more = math.isfinite(term.low) and (term.weight or 1) > 0 if term.limited else (term.weight or 0) < 0
         if term.query.metric == "directivity_dbi" and wants_more and len(plan.conditions) <= 12:
             limit = -term.limits(caution)[0] if term.limited else -math.inf
-            found += [Mask(term, c, c.setting.view, Zone(), limit) for c in plan.conditions]
+            found += [Mask(term, c, c.view, Zone(), limit) for c in plan.conditions]
     return found
 
 
 def _aligned(model: Model, condition: Condition, directions: Floats) -> Floats:
     """Rows for the part of the field that is in phase with the uniform array's beam."""
-    beam = fields(condition, model.basis.design, condition.setting.view.beam[None]).sum()
+    beam = fields(condition, model.basis.design, condition.view.beam[None]).sum()
     return (model.rows(condition, directions) * np.exp(-1j * np.angle(beam))).real
 
 
 def _reference(model: Model, condition: Condition) -> Floats:
-    return _aligned(model, condition, condition.setting.view.beam[None])[0]
+    return _aligned(model, condition, condition.view.beam[None])[0]
 
 
 def _restriction(model: Model, width_deg: float) -> Problem:
@@ -73,7 +73,7 @@ def _restriction(model: Model, width_deg: float) -> Problem:
         problem.negative += [row for c, at in masks.flanks(plan, width_deg) for row in _aligned(model, c, at)]
     pointing = plan.limit("pointing_error_deg")[1]
     for condition in plan.conditions if model.basis.phase and pointing < 10 else ():
-        planes = condition.setting.view.planes
+        planes = condition.view.planes
         for plane in planes:
             for turn in np.array([-0.95, 0.95]) * pointing / 360 / math.sqrt(len(planes)):
                 inner, outer = _aligned(model, condition, along(plane, turn + np.array([0, math.copysign(1e-5, turn)])))
@@ -87,7 +87,7 @@ def _has_width(plan: Plan) -> bool:
 
 def _relaxed(mask: Mask, basis: Basis, at_beam: Complexes, width_deg: float) -> Mask | None:
     """A mask that every design meets whose term holds, if there is one."""
-    name, view, element = mask.term.query.metric, mask.condition.setting.view, mask.condition.setting.element
+    name, view, element = mask.term.query.metric, mask.condition.view, mask.condition.setting.element
     if name == "level_db":
         return mask
     # Sidelobes and directivity are relative to the peak, which is at most the sum of the amplitudes.
@@ -111,7 +111,7 @@ def _relaxation(model: Model) -> Problem:
     width = min(plan.limit("fnbw_deg")[1], 180)
 
     def at_beam(condition: Condition) -> tuple[Complexes, Complexes]:
-        each = fields(condition, basis.design, condition.setting.view.beam[None])
+        each = fields(condition, basis.design, condition.view.beam[None])
         return each, basis.rows(each if basis.phase else np.abs(each))[0]
 
     beam, ceilings = at_beam(plan.conditions[0])[1], []

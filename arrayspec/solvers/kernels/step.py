@@ -8,9 +8,9 @@ takes to finish it. Rows of matrices are padded to whole vectors.
 
 import math
 
-from arrayspec.arrays import Floats, Ints
 from arrayspec.native.jit import helper, kernel
 from arrayspec.native.lanes import WIDTH, load, splat, store, total
+from arrayspec.support.ndarrays import Floats, Ints
 
 SLACK, DUAL, RESIDUAL, D_SLACK, D_DUAL, LIMIT, TARGET, WORK_ROWS = range(8)
 

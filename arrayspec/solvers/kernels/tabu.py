@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from arrayspec.arrays import Complexes, Floats, Ints
 from arrayspec.native.jit import helper, kernel
+from arrayspec.support.ndarrays import Complexes, Floats, Ints
 
 LOWEST, HIGHEST, WRAPS, MEMBERS = range(4)  # rows of `rules`; a column at level 0 switches off its members
 REAL, IMAGINARY, POWER, EMPHASIS, ROWS = range(5)  # rows of `field`

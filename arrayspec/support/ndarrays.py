@@ -1,4 +1,4 @@
-"""Names for the NumPy array types in signatures."""
+"""Aliases for the NumPy types in signatures."""
 
 from typing import Any
 

@@ -1,26 +1,11 @@
-"""The base of every table in a spec, and registries of named things."""
+"""Registries: the geometries, metrics, tapers and optimizers that a spec can name."""
 
 import inspect
-from typing import Annotated, Any, TypeVar
-
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
+from typing import Any, TypeVar
 
 from arrayspec.errors import ArrayspecError, choices
 
 T = TypeVar("T")
-
-
-class Section(BaseModel):
-    """Strict: no unknown key, no NaN, and no text where a number belongs."""
-
-    model_config = ConfigDict(
-        extra="forbid",
-        strict=True,
-        frozen=True,
-        allow_inf_nan=False,
-        use_attribute_docstrings=True,
-        defer_build=True,
-    )
 
 
 def fold(value: Any) -> Any:
@@ -31,10 +16,6 @@ def fold(value: Any) -> Any:
 def summary_of(registered: object) -> str:
     """The first line of a docstring, which describes a registered thing to users."""
     return (inspect.getdoc(registered) or "").partition("\n")[0]
-
-
-Folded = BeforeValidator(fold)
-Share = Annotated[float, Field(ge=0, le=1)]
 
 
 class Registry(dict[str, T]):

@@ -4,16 +4,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from arrayspec.arrays import Floats, Ints
 from arrayspec.geometry.symmetry import partners
 from arrayspec.spec.fields import Problem
 from arrayspec.spec.geometry import Layout
 from arrayspec.spec.model import Spec, layout_of, wavelength_of
+from arrayspec.support.ndarrays import Floats, Ints
 
 DEFAULT_BOUNDS = {"amplitude": [0.0, 1.0], "phase_deg": [-180.0, 180.0], "angles_deg": [0.0, 360.0], "on": [0.0, 1.0]}
 
 
-class Freedom(NamedTuple):
+class BoundsAndTies(NamedTuple):
     """Value k is `start[k] + span[k] * u[source[k]]` for a u in the unit cube. A value that cannot move has no span."""
 
     low: Floats
@@ -88,7 +88,7 @@ def _mirror(spec: Spec, name: str, layout: Layout, low: Floats, high: Floats) ->
     return (axes * twin[:, None] + np.arange(axes)).ravel(), -1.0, np.resize(twice_centre, size)
 
 
-def freedom(spec: Spec, name: str) -> Freedom:
+def bounds_and_ties(spec: Spec, name: str) -> BoundsAndTies:
     layout = layout_of(spec)
     size, dimensions = (layout.size, layout.dimensions) if name == layout.key else (len(even_positions(spec)), 1)
     low, high = bounds(spec, name, size, dimensions)
@@ -120,4 +120,4 @@ def freedom(spec: Spec, name: str) -> Freedom:
     start, span = least[leader], np.maximum(most - least, 0)[leader]
     start, span = np.where(follows, sign * start + shift, start), np.where(follows, sign * span, span)
     moving = (span != 0) & ~follows
-    return Freedom(low, high, start, span, np.maximum(moving.cumsum() - 1, 0)[leader], int(moving.sum()))
+    return BoundsAndTies(low, high, start, span, np.maximum(moving.cumsum() - 1, 0)[leader], int(moving.sum()))
