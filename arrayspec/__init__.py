@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from arrayspec.spec.load import load_spec
     from arrayspec.spec.model import Spec
 
-__version__ = "1.0.0"
+__version__ = "1.1.0"
 __all__ = [
     "ArrayspecError",
     "Optimizer",

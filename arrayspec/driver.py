@@ -5,16 +5,16 @@ import math
 import threading
 import time
 from collections.abc import Callable, Iterator
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
 from arrayspec.errors import ArrayspecError
+from arrayspec.native import blas
 from arrayspec.native import threads as native_threads
-from arrayspec.native.compiling import while_compiling
+from arrayspec.native.compiling import while_loading
 from arrayspec.optimizers.base import OPTIMIZERS
-from arrayspec.pattern.survey import SEARCH
+from arrayspec.pattern.accuracy import SEARCH
 from arrayspec.plan import evaluate as evaluator
 from arrayspec.plan.plan import Plan
 from arrayspec.report import advice, figures
@@ -22,15 +22,16 @@ from arrayspec.report.design import design_data, design_of
 from arrayspec.report.figures import Figures
 from arrayspec.result import ElementTable, Metrics, Result, Run, Stage
 from arrayspec.solvers import named, starts
-from arrayspec.solvers.meter import Meter
-from arrayspec.solvers.search import Search
+from arrayspec.solvers.budget import RunBudget
+from arrayspec.solvers.search import Outlook, Search, Watch
 from arrayspec.spec.load import require_fixed, revalidate
 from arrayspec.spec.model import Spec, as_data
 from arrayspec.support.ndarrays import Floats
 from arrayspec.support.registry import summary_of
 from arrayspec.support.scores import INFEASIBLE
 
-_REPORT_SECONDS = 0.2
+_REPORT_SECONDS, _LONGEST_PAUSE_SECONDS = 0.2, 2.0  # between two reports of progress
+_PAUSE_OVER_REPORT = 20  # so that measuring for the reports takes a twentieth of the time at most
 _HISTORY = 200
 
 
@@ -44,31 +45,30 @@ class Progress(NamedTuple):
 
 @contextlib.contextmanager
 def computing(threads: int | None) -> Iterator[None]:
-    """Kernels get the threads. BLAS gets one, so that it neither competes with them nor splits its sums."""
+    """Kernels get the threads, and BLAS gets one."""
     if threads is not None and threads < 1:
         raise ArrayspecError("threads must be at least 1")
-    with native_threads.using(threads), threadpool_limits(1):
+    with native_threads.using(threads), blas.single_threaded():
         yield
 
 
-def _watcher(report: Callable[[Progress], None]) -> Callable[[Search], None]:
+def _watcher(budget: RunBudget, report: Callable[[Progress], None]) -> Watch:
     due, shown = 0.0, math.inf
     metrics: Metrics = {}
 
-    def watch(search: Search) -> None:
+    def watch(outlook: Callable[[], Outlook]) -> None:
         nonlocal due, shown, metrics
-        if time.perf_counter() < due:
+        began = time.perf_counter()
+        if began < due:
             return
-        plan, meter, leader = search.plan, search.meter, search.archive.leader
+        plan, evaluations, share, leader = outlook()
         if leader and leader.score != shown:
-            queries = [term.query for term in (*plan.costs, *plan.constraints) if term.weight != 0]
-            shown, metrics = (
-                leader.score,
-                figures.metrics(evaluator.measure(plan, plan.design(leader.point[None]), queries, SEARCH)),
-            )
-        share = min(1.0, max(meter.progress, meter.seconds / meter.most_seconds))
-        report(Progress(meter.evaluations, meter.seconds, share, shown < INFEASIBLE, metrics))
-        due = time.perf_counter() + _REPORT_SECONDS + 10e-9 * search.effort_ns
+            queries = [term.highest for term in (*plan.costs, *plan.constraints) if term.weight != 0]
+            values = evaluator.measure(plan, plan.design(leader.point[None]), queries, SEARCH)
+            shown, metrics = leader.score, figures.metrics(values)
+        report(Progress(evaluations, budget.clock.seconds, share, shown < INFEASIBLE, metrics))
+        now = time.perf_counter()
+        due = now + min(_REPORT_SECONDS + _PAUSE_OVER_REPORT * (now - began), _LONGEST_PAUSE_SECONDS)
 
     return watch
 
@@ -95,18 +95,44 @@ def _search(search: Search) -> list[tuple[str, int, Floats]]:
     search.bound = None
     search.method = f"{options.name}: {summary_of(OPTIMIZERS[options.name])}"
     outcomes = named.runs(search, options)
-    stages = [(options.name, search.meter.evaluations, _best_point(search))]
+    stages = [(options.name, search.budget.evaluations, _best_point(search))]
     if options.polish:
-        named.polish(search, outcomes)
-        stages.append(("polish", search.meter.evaluations, _best_point(search)))
+        from arrayspec.solvers.polish import polish
+
+        polish(search, outcomes)
+        stages.append(("polish", search.budget.evaluations, _best_point(search)))
     return stages
 
 
 def _history(search: Search) -> list[tuple[int, float, float]]:
     entries = [(n, round(seconds, 4), cost) for n, seconds, cost in search.history if cost < INFEASIBLE]
-    return [
-        entries[k] for k in np.unique(np.linspace(0, len(entries) - 1, min(len(entries), _HISTORY)).round().astype(int))
-    ]
+    kept = np.unique(np.linspace(0, len(entries) - 1, min(len(entries), _HISTORY)).round().astype(int))
+    return [entries[k] for k in kept]
+
+
+class _Verdict(NamedTuple):
+    status: Literal["optimal", "feasible", "infeasible"]
+    bound: float | None
+    stopped: str
+    notes: list[str]
+
+
+def _verdict(search: Search, found: Figures) -> _Verdict:
+    """What is claimed of the design as written. A proof that this design contradicts is broken, and is dropped."""
+    stopped, bound = search.settled or "budget", search.bound
+    if not search.plan.size:
+        return _Verdict("feasible" if found.feasible else "infeasible", None, "fixed", [])
+    if not found.feasible:
+        notes = [search.impossible] if search.impossible else []
+        return _Verdict("infeasible", bound, "converged" if stopped == "optimal" else stopped, notes)
+    if search.impossible or search.refutes(found.cost):
+        claim = "no design meets the limits" if bound is None else f"no cost is below {bound:.3f}"
+        note = f"A proof that {claim} is dropped, because this design shows it to be wrong. Nothing is proved."
+        return _Verdict("feasible", None, "converged" if search.settled else stopped, [note])
+    if search.proves(found.cost) and bound is not None:
+        # Enumeration's bound is the best design's own cost, whose last digits may change when it is measured again.
+        return _Verdict("optimal", min(bound, found.cost), stopped, [])
+    return _Verdict("feasible", bound, "converged" if stopped == "optimal" else stopped, [])
 
 
 def run(
@@ -116,32 +142,29 @@ def run(
     report: Callable[[Progress], None] | None = None,
 ) -> Result:
     """Solve a checked spec. Setting `stop` ends the search, and the best design so far is the result."""
-    plan, meter = Plan(spec), Meter(spec.budget, stop or threading.Event())
-    search = Search(plan, meter, _watcher(report) if report else None)
+    plan, budget = Plan(spec), RunBudget.of(spec.budget, stop or threading.Event())
+    search = Search(plan, budget, _watcher(budget, report) if report else None)
     with computing(threads):
-        with while_compiling(meter.pause, loading=True):
+        budget.clock.restart()
+        with while_loading(budget.clock.pause):
             ends = _search(search) if plan.size else []
-            seconds, interrupted = meter.seconds, meter.stop.is_set()
+            seconds, interrupted = budget.clock.seconds, budget.stop.is_set()
         found = _figures(plan, _best_point(search) if plan.size else np.zeros(0))
         # The last stage ends on the result's own design.
         staged = [(name, count, _figures(plan, point)) for name, count, point in ends[:-1]]
         staged += [(name, count, found) for name, count, _ in ends[-1:]]
         is_uniform = all(map(np.array_equal, plan.uniform, found.design))
         uniform = found.metrics if is_uniform else Figures(plan, plan.uniform).metrics
-        warnings = [*search.notes, *advice.warnings(plan, found)]
-    # Enumeration's bound is the best design's own cost, whose last digits may change when it is measured again.
-    bound = search.bound if plan.size else None
-    if bound is not None and found.feasible and 0 < bound - found.cost < 1e-4:
-        bound = found.cost
-    proved = bound is not None and search.proves(found.cost)
+        verdict = _verdict(search, found)
+        warnings = [*verdict.notes, *search.notes, *advice.warnings(plan, found)]
     return Result(
         name=spec.name,
-        status="infeasible" if not found.feasible else "optimal" if proved else "feasible",
+        status=verdict.status,
         metrics=found.metrics,
         constraints=found.constraints,
         costs=found.costs,
         cost=found.cost,
-        bound=bound,
+        bound=verdict.bound,
         warnings=warnings,
         uniform=uniform,
         conditions=found.conditions(),
@@ -149,9 +172,9 @@ def run(
         run=Run(
             optimizer=spec.optimizer.name if plan.size else "none",
             seed=spec.optimizer.seed,
-            evaluations=meter.evaluations,
+            evaluations=budget.evaluations,
             seconds=round(seconds, 4) if plan.size else 0.0,
-            stopped="fixed" if not plan.size else "interrupted" if interrupted else search.settled or "budget",
+            stopped="interrupted" if interrupted and plan.size else verdict.stopped,
             method=search.method,
             stages=[
                 Stage(name=name, evaluations=n, cost=f.cost, feasible=f.feasible, metrics=f.metrics)

@@ -36,8 +36,8 @@ def at_most(metric, limit, **zone):
     return {"metric": metric, "max": limit, **zone}
 
 
-def at_least(metric, limit):
-    return {"metric": metric, "min": limit}
+def at_least(metric, limit, **zone):
+    return {"metric": metric, "min": limit, **zone}
 
 
 def outside(angle):

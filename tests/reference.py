@@ -5,8 +5,8 @@ import re
 from pathlib import Path
 
 from arrayspec import limits
+from arrayspec.metrics.catalogue import METRICS
 from arrayspec.optimizers.base import METHODS
-from arrayspec.pattern.metrics import METRICS
 from arrayspec.spec.schema import schema
 
 DOCS = Path(__file__).parent.parent / "docs"

@@ -7,7 +7,7 @@ from helpers import ROOT
 import arrayspec
 
 # Each place may import from those before it.
-LAYERS = ["errors", "limits", "units", "support", "native", "geometry", "pattern", "formats"]
+LAYERS = ["errors", "limits", "units", "support", "native", "geometry", "model", "pattern", "metrics", "formats"]
 LAYERS += ["optimizers", "spec", "plan", "solvers", "result", "report", "driver", "output", "studies", "plots", "cli"]
 BLIND = {"optimizers": {"pattern", "geometry"}, "plots": {"solvers", "driver", "studies"}, "solvers": {"formats"}}
 

@@ -3,7 +3,6 @@
 import itertools
 import json
 
-import clarabel
 import numpy as np
 import pytest
 from helpers import (
@@ -25,14 +24,14 @@ from helpers import (
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from pytest import approx
-from scipy import optimize, signal, sparse
+from scipy import signal
 
 import arrayspec
-from arrayspec.pattern.survey import DENSE
+from arrayspec.pattern.accuracy import DENSE
 from arrayspec.plan.evaluate import score
 from arrayspec.plan.plan import Plan
-from arrayspec.solvers import exhaustive, refine
-from arrayspec.solvers.convex.program import Program
+from arrayspec.solvers.discrete import enumeration
+from arrayspec.solvers.gradient import sqp
 
 RECORDS = {p["id"]: p for p in json.loads((ROOT / "tests/benchmarks/records.json").read_text())["problems"]}
 AMPLITUDES, WEIGHTS = {"amplitude": {}}, {"amplitude": {}, "phase_deg": {}}
@@ -177,7 +176,7 @@ def test_impossible_limits_are_proved_with_the_level_that_can_be_had():
 def test_enumeration_agrees_with_brute_force(spec):
     spec = spec | {"cost": SLL}
     plan = Plan(arrayspec.load_spec(spec))
-    levels = np.linspace(0, 1, plan.levels[0], endpoint="phase_deg" not in plan.variables)
+    levels = np.linspace(0, 1, plan.states[0], endpoint="phase_deg" not in plan.variables)
     best = score(plan, np.array(list(itertools.product(levels, repeat=plan.size))), DENSE).min()
     result = solve(spec)
     assert (result.status, result.cost, result.bound) == ("optimal", approx(best, abs=1e-6), approx(best, abs=1e-6))
@@ -185,7 +184,7 @@ def test_enumeration_agrees_with_brute_force(spec):
 
 def test_enumeration_lists_each_design_once():
     limits = [{"metric": "active_elements", "min": 3, "max": 4}]
-    designs = exhaustive.Designs(Plan(arrayspec.load_spec(line(9, variables={"on": {}}, constraint=limits))))
+    designs = enumeration.Designs(Plan(arrayspec.load_spec(line(9, variables={"on": {}}, constraint=limits))))
     points = designs.points(np.arange(designs.count))
     assert len(np.unique(points, axis=0)) == len(points) == 84 + 126 and set(points.sum(1)) == {3, 4}
 
@@ -209,34 +208,6 @@ def test_the_smooth_refinement_comes_near_the_exact_one(monkeypatch):
         constraint=[at_most("fnbw_deg", 14)],
     )
     exact = solve(spec, 1500)
-    monkeypatch.setattr(refine, "MOST_VARIABLES", 0)
+    monkeypatch.setattr(sqp, "MOST_VARIABLES", 0)
     smooth = solve(spec, 1500)
     assert smooth.status == "feasible" and smooth.cost < exact.cost + 1.5
-
-
-@pytest.mark.parametrize("complex_rows", [False, True])
-@pytest.mark.parametrize("seed", range(3))
-def test_cone_solver_agrees_with_libraries(seed, complex_rows):
-    rng = np.random.default_rng(seed)
-    rows = rng.normal(size=(60, 8)) + 1j * rng.normal(size=(60, 8)) * complex_rows
-    program = Program(9)
-    top, one = program.form(np.ones(1), 8), program.form(np.ones(8), constant=-1)
-    program.each_within(rows, top)
-    program.positive(program.form(np.eye(8)))
-    found = program.solve(top, one, lambda: False)
-    forms = np.vstack([one, *(cone.reshape(-1, 10) for cone in program.cones)])
-    if complex_rows:
-        cones = [clarabel.ZeroConeT(1), *[clarabel.SecondOrderConeT(3)] * 60, clarabel.NonnegativeConeT(8)]
-        options = clarabel.DefaultSettings()
-        options.verbose = False
-        problem = sparse.csc_matrix((9, 9)), top[:9], sparse.csc_matrix(-forms[:, :9]), forms[:, 9].copy()
-        best = clarabel.DefaultSolver(*problem, cones, options).solve().obj_val
-    else:
-        best = optimize.linprog(top[:9], -forms[1:, :9], forms[1:, 9], one[None, :9], [1], (None, None)).fun
-    assert found.x[8] == approx(best, abs=1e-6) and best - 1e-5 < found.lower <= best + 1e-8
-
-
-def test_cone_solver_gives_nothing_for_an_infeasible_program():
-    program = Program(3)
-    program.positive(program.form(np.eye(3), constant=-1))
-    assert program.solve(program.form(np.ones(3)), program.form(np.ones(3), constant=-1), lambda: False) is None

@@ -48,8 +48,8 @@ def init(
 def list_() -> None:
     """List the optimizers, geometries, metrics and tapers."""
     from arrayspec.geometry.tapers import TAPERS
+    from arrayspec.metrics.catalogue import METRICS
     from arrayspec.optimizers.base import OPTIMIZERS, Options
-    from arrayspec.pattern.metrics import METRICS
     from arrayspec.spec.geometry import GEOMETRIES
     from arrayspec.support.registry import summary_of
 

@@ -6,7 +6,7 @@ from rich.console import Console
 from rich.text import Text
 
 from arrayspec.cli.terminal import number, say, show_table
-from arrayspec.pattern.metrics import METRICS
+from arrayspec.metrics.catalogue import METRICS
 from arrayspec.result import Result, TermRow
 from arrayspec.spec.sections import ZONE_KEYS
 from arrayspec.units import frequency_text

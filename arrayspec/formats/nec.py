@@ -4,7 +4,7 @@ import numpy as np
 
 from arrayspec.errors import ArrayspecError
 from arrayspec.formats.exports import Built
-from arrayspec.pattern.directions import UP, direction
+from arrayspec.geometry.directions import UP, direction
 from arrayspec.support.ndarrays import Floats
 from arrayspec.units import wavelength
 

@@ -24,14 +24,14 @@ TAPERS |= {
 
 
 def taper(kind: str, count: int, *parameters: float) -> Floats:
-    """Amplitudes with a maximum of 1. A level in dB may have either sign."""
+    """Weights of which the largest has size 1; some may be negative. A level in dB may have either sign."""
     from scipy import signal, stats
 
-    with warnings.catch_warnings():
+    with warnings.catch_warnings(), np.errstate(all="ignore"):
         warnings.simplefilter("ignore")  # scipy's advice on Chebyshev levels is about spectral analysis
         if kind == "binomial":
             values = stats.binom.pmf(np.arange(count), count - 1, 0.5)
         else:
             values = signal.get_window((TAPERS[kind][0], *map(abs, parameters)), count, fftbins=False)
     values = np.where(np.abs(values) < 1e-15, 0.0, values)
-    return np.asarray(values / (values.max() or 1))
+    return np.asarray(values / (np.abs(values).max() or 1))

@@ -1,6 +1,7 @@
 """Telling when numba compiles, so that the user can be shown and the budget's clock can be stopped."""
 
 import contextlib
+import os
 import threading
 from collections.abc import Callable, Iterator
 from typing import Any
@@ -28,7 +29,15 @@ class _Compiler(event.Listener):  # type: ignore[misc]
 
 
 @contextlib.contextmanager
-def while_compiling(changed: Callable[[bool], None], loading: bool = False) -> Iterator[None]:
-    """Call `changed` when numba starts or stops compiling; with `loading`, also loading from its cache."""
-    with event.install_listener("numba:compiler_lock" if loading else "numba:compile", _Compiler(changed)):
+def while_compiling(changed: Callable[[bool], None]) -> Iterator[None]:
+    """Call `changed` when numba starts or stops compiling in this process; never in one forked from it."""
+    process = os.getpid()
+    with event.install_listener("numba:compile", _Compiler(lambda on: changed(on) if os.getpid() == process else None)):
+        yield
+
+
+@contextlib.contextmanager
+def while_loading(changed: Callable[[bool], None]) -> Iterator[None]:
+    """Call `changed` when numba starts or stops compiling, or loading from its cache."""
+    with event.install_listener("numba:compiler_lock", _Compiler(changed)):
         yield

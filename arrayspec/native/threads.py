@@ -108,6 +108,11 @@ def cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
+def available() -> int:
+    """The number of threads that this thread may use."""
+    return (getattr(_local, "team", None) or (1, []))[0]
+
+
 @contextlib.contextmanager
 def using(threads: int | None) -> Iterator[None]:
     """Within the block, this thread may spread work over `threads` threads (all cores for None)."""

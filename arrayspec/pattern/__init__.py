@@ -1,1 +1,1 @@
-"""Far-field patterns and the figures measured on them. The notation is that of docs/metrics.md."""
+"""What a pattern looks like: its main lobe, its sidelobes and its extremes in a zone. See docs/metrics.md."""

@@ -6,11 +6,13 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from arrayspec.pattern.directions import along
-from arrayspec.pattern.survey import Survey
+from arrayspec.geometry.directions import along, between_deg
+from arrayspec.pattern.sampled import SampledPattern
+from arrayspec.pattern.view import View
+from arrayspec.pattern.zones import Zone
 from arrayspec.plan.plan import Plan
 from arrayspec.plots import style
-from arrayspec.report.patterns import cut_turns, in_db, survey
+from arrayspec.report.patterns import cut_turns, in_db, sampled
 from arrayspec.result import Result
 from arrayspec.support.ndarrays import Floats
 from arrayspec.units import frequency_text
@@ -25,10 +27,10 @@ def floor_db(result: Result) -> float:
     return max(-120, min(-40, 10 * math.floor(lowest / 10 - 1.5)))
 
 
-def _curve(found: Survey, plane: int = 0) -> tuple[Floats, Floats]:
+def _curve(found: SampledPattern, plane: int = 0) -> tuple[Floats, Floats]:
     """Angles along the plane, and levels."""
     turns = cut_turns(found, plane)
-    level = in_db(found, found.power(along(found.view.planes[plane], turns))[0])
+    level = in_db(found, found.model.power(along(found.view.planes[plane], turns))[0])
     return (0 if plane else found.view.origin_deg) + 360 * turns, level
 
 
@@ -38,10 +40,11 @@ def _angle_label(plan: Plan, plane: int = 0) -> str:
     return "Phi (deg)" if plan.view.region == "azimuth" else f"Theta in the plane phi = {plan.view.phi_deg:g} (deg)"
 
 
-def _mark_widths(axes: Any, found: Survey, plane: int) -> None:
+def _mark_widths(axes: Any, found: SampledPattern, plane: int) -> None:
     origin = 0 if plane else found.view.origin_deg
     for half_power, name, colour in ((True, "HPBW", style.GREEN), (False, "FNBW", style.PINK)):
-        low, high = origin + 360 * found.edges(half_power)[plane][0]
+        cut = found.cuts[plane]
+        low, high = origin + 360 * (cut.half_power if half_power else cut.nulls)[0]
         label = f"{name} {high - low:.2f}\u00b0" + ("" if found.view.is_cut else " across" if plane else " in plane")
         if np.isfinite(high - low) and half_power:
             axes.plot([low, high], [-3.0103] * 2, color=colour, marker="|", label=label)
@@ -49,34 +52,46 @@ def _mark_widths(axes: Any, found: Survey, plane: int) -> None:
             axes.axvspan(low, high, color=colour, alpha=0.13, linewidth=0, label=label)
 
 
-def _mark_zones(axes: Any, plan: Plan, found: Survey, result: Result) -> None:
-    """The limit of each level, or the level that a cost has reached."""
-    view, beam_db = plan.view, in_db(found, found.beam_power)[0]
-    left = axes.get_xlim()[0]
+def _mark_zone(axes: Any, view: View, zone: Zone, level: float, marker: str, **look: Any) -> None:
+    """The part of a zone that lies on the cut."""
+    plane, left, points = view.planes[0], axes.get_xlim()[0], zone.points()
+    turns = np.arctan2(points @ plane[2], points @ plane[1]) / (2 * np.pi)
+    angles = view.origin_deg + 360 * turns[between_deg(points, along(plane, turns)) < 1e-6]
+    if len(angles):
+        axes.plot(left + (angles - left) % 360, np.full(len(angles), level), marker, markersize=5, **look)
+    for arcs in zone.outline(view) if view.is_cut else ():
+        for span in arcs.spans:
+            for turn in (-1, 0, 1):
+                axes.plot(view.origin_deg + 360 * (span + turn), [level] * 2, linewidth=1.6, **look)
+
+
+def _mark_zones(axes: Any, plan: Plan, found: SampledPattern, result: Result) -> None:
+    """The limits of each level, or the level that a cost has reached."""
+    beam_db = in_db(found, found.beam_power)[0]
     for term, outcome in zip((*plan.costs, *plan.constraints), (*result.costs, *result.constraints), strict=False):
-        zone, level = term.query.zone, term.high if math.isfinite(term.high) else outcome.value
-        if zone is None or level is None:
-            continue
-        limited = math.isfinite(term.high)
-        look = {"color": "black" if limited else style.YELLOW, "label": "Level limit" if limited else "Level reached"}
-        level = max(level + beam_db, axes.get_ylim()[0] + 1)
-        points = np.array([at for at in zone.at_deg if not isinstance(at, tuple)])
-        if len(points):
-            axes.plot(left + (points - left) % 360, np.full(len(points), level), "v", markersize=5, **look)
-        elif view.is_cut and not zone.at_deg:
-            for arc in (arc for _, arcs in view.arcs(zone) for arc in arcs):
-                for turn in (-1, 0, 1):
-                    axes.plot(view.origin_deg + 360 * (arc + turn), [level] * 2, linewidth=1.6, **look)
+        for query, sign, limit in term.sides():
+            level = limit if term.limited else outcome.value
+            if query.zone is None or level is None:
+                continue
+            look = {"color": style.YELLOW, "label": "Level reached"}
+            if term.limited:
+                look = (
+                    {"color": "black", "label": "Upper mask"}
+                    if sign > 0
+                    else {"color": style.SKY, "label": "Lower mask"}
+                )
+            level = max(level + beam_db, axes.get_ylim()[0] + 1)
+            _mark_zone(axes, plan.view, query.zone, level, "v" if sign > 0 else "^", **look)
 
 
 def pattern(result: Result, plan: Plan, uniform: Plan) -> Figure:
-    found, planes = survey(plan), range(len(plan.view.planes))
+    found, planes = sampled(plan), range(len(plan.view.planes))
     made = style.figure(f"{result.name}: pattern", 1.6 + 2.7 * len(planes))
     for plane in planes:
         axes = made.add_subplot(len(planes), 1, plane + 1)
         angles, level = _curve(found, plane)
         axes.plot(
-            *_curve(survey(uniform, uniform.uniform), plane), color=style.GREY, linewidth=0.8, label="Uniform array"
+            *_curve(sampled(uniform, uniform.uniform), plane), color=style.GREY, linewidth=0.8, label="Uniform array"
         )
         axes.plot(angles, level, color=style.BLUE, label="Design")
         axes.set(xlim=angles[[0, -1]], ylim=(floor_db(result), max(level.max(), 0) + 2))
@@ -98,8 +113,8 @@ def polar(result: Result, plan: Plan, uniform: Plan) -> Figure:
     made = style.figure(f"{result.name}: pattern (dB)", 5.4 if whole else 4.0, 5.6)
     axes: Any = made.add_subplot(projection="polar")
     curves = (
-        (survey(uniform, uniform.uniform), style.GREY, 0.8, "Uniform array"),
-        (survey(plan), style.BLUE, 1.3, "Design"),
+        (sampled(uniform, uniform.uniform), style.GREY, 0.8, "Uniform array"),
+        (sampled(plan), style.BLUE, 1.3, "Design"),
     )
     for found, colour, width, label in curves:
         angles, level = _curve(found)
@@ -130,7 +145,7 @@ def conditions(result: Result, plan: Plan) -> Figure:
         label = f"({view.theta_deg:g}\u00b0, {view.phi_deg:g}\u00b0)" + (f" {frequency_text(hertz)}" if hertz else "")
         label += "" if level is None else f": {level:.1f} dB"
         look: Any = {"label": label, "linewidth": 1} if k in named else {"color": "0.85", "linewidth": 0.5, "zorder": 1}
-        angles, curve = _curve(survey(plan, condition=k))
+        angles, curve = _curve(sampled(plan, condition=k))
         if view.region == "azimuth":
             left = plan.view.origin_deg - 180
             order = np.argsort((angles - left) % 360)

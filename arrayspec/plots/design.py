@@ -10,7 +10,7 @@ from matplotlib.patches import Circle
 from arrayspec.native.lanes import padded
 from arrayspec.plan.plan import Plan
 from arrayspec.plots import cuts, style
-from arrayspec.report.patterns import in_db, survey
+from arrayspec.report.patterns import in_db, sampled
 from arrayspec.result import Result, spec_of
 
 
@@ -51,22 +51,22 @@ def _layout(result: Result, plan: Plan) -> Figure:
 
 
 def _map(result: Result, plan: Plan) -> Figure:
-    found, sides = survey(plan), (1, -1) if plan.view.region == "sphere" else (1,)
-    axis = np.linspace(-1, 1, padded(int(np.clip(6 * found.rate, 400, 1200))))
+    found, sides = sampled(plan), (1, -1) if plan.view.region == "sphere" else (1,)
+    axis = np.linspace(-1, 1, padded(int(np.clip(6 * found.model.manifold.kr, 400, 1200))))
     u, v = np.meshgrid(axis, axis, indexing="ij")
     inside = u**2 + v**2 <= 1
     made = style.figure(f"{result.name}: pattern over the {plan.view.region}", 4.8, 1.4 + 4.4 * len(sides))
     for k, side in enumerate(sides):
-        if found.flat and side > 0 and not found.element.outward:
-            power = found.power_uv(axis)[0]
+        if side > 0:
+            power = found.model.power_on_uv_grid(axis)[0]
         else:
             power = np.zeros(u.shape)
-            power[inside] = found.power(np.stack([u, v, side * np.sqrt(np.abs(1 - u**2 - v**2))], -1)[inside])[0]
+            power[inside] = found.model.power(np.stack([u, v, side * np.sqrt(np.abs(1 - u**2 - v**2))], -1)[inside])[0]
         axes = made.add_subplot(1, len(sides), k + 1)
         level = np.where(inside, in_db(found, power), np.nan).T
         image = axes.imshow(level, "magma", vmin=cuts.floor_db(result), vmax=0, origin="lower", extent=(-1, 1, -1, 1))
         axes.add_patch(Circle((0, 0), 1, fill=False, linewidth=0.8))
-        power, x, y, z = found.sidelobes[0, 0]
+        power, (x, y, z) = found.sidelobes.power[0, 0], found.sidelobes.directions[0, 0]
         if power > 0 and z * side >= 0:
             label = f"Highest sidelobe, {float(in_db(found, power)):.2f} dB"
             axes.plot(

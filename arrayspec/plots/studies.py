@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from arrayspec.pattern.metrics import METRICS
+from arrayspec.metrics.catalogue import METRICS
 from arrayspec.plots import style
 
 Study = dict[str, Any]

@@ -6,6 +6,7 @@ import numpy as np
 
 from arrayspec.plan.plan import Plan
 from arrayspec.result import ELEMENT_FILE
+from arrayspec.spec import meaning
 from arrayspec.spec.load import validate
 from arrayspec.spec.model import Spec, as_data
 from arrayspec.spec.source import from_data
@@ -16,9 +17,9 @@ def _geometry(plan: Plan, point: Floats, geometry: dict[str, Any]) -> None:
     variable, layout = plan.geometry, plan.layout
     if variable is None:
         return
-    values, low = variable.values(point[None])[0], variable.free.low
+    values, low = variable.values(point[None])[0], variable.bounds.low
     if layout.key == "angles_deg":
-        values = np.where(values > variable.free.high + 1e-9, low + (values - low) % 360, values)
+        values = np.where(values > variable.bounds.high + 1e-9, low + (values - low) % 360, values)
         values = np.where(np.abs(values) > 720, values % 360, values)
     if layout.key == "positions":
         geometry.pop("spacing", None)
@@ -29,20 +30,24 @@ def _geometry(plan: Plan, point: Floats, geometry: dict[str, Any]) -> None:
 
 
 def _excitation(plan: Plan, point: Floats, excitation: dict[str, Any]) -> None:
-    design, free = plan.design(point[None]), plan.variables.get("amplitude")
-    if free or "on" in plan.variables:
+    design, taper = plan.design(point[None]), meaning.taper_weights(plan.spec)
+    # A taper's negative weights add to the phases that are given, so such a taper cannot stand beside phases found.
+    signed = plan.size > 0 and taper is not None and taper.min() < 0
+    if plan.amplitude or plan.on or signed:
         amplitude = design.amplitude[0]
         if not amplitude.any():  # only an interrupted or hopeless search ends here, and a spec must radiate
-            amplitude = np.eye(1, plan.count)[0]
-        elif free and not free.levels:  # no figure depends on the scale, so the design uses all of its range
-            high = free.free.high
+            amplitude = plan.amplitude.bounds.high if plan.amplitude else plan.fixed.amplitude[0]
+        elif (
+            plan.amplitude and not plan.amplitude.states
+        ):  # no figure depends on the scale, so all of the range is used
+            high = plan.amplitude.bounds.high
             amplitude = np.minimum(amplitude / (amplitude / np.where(high > 0, high, 1)).max(), high)
         excitation.pop("taper", None)
         excitation["amplitude"] = amplitude
-    if "phase_deg" in plan.variables:
+    if plan.phase or signed:
         excitation["phase_deg"] = 360 * design.phase[0] + 0.0
-    if plan.phase_levels:
-        excitation["phase_bits"] = plan.phase_levels.bit_length() - 1
+    if plan.phase_states:
+        excitation["phase_bits"] = plan.phase_states.bit_length() - 1
 
 
 def design_of(plan: Plan, point: Floats) -> Spec:

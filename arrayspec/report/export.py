@@ -39,7 +39,7 @@ def export(result: Result, form: str, frequency_hz: float | None = None) -> tupl
         raise ArrayspecError("the result's elements do not match its design")
     phases = {"phase_deg": table[:, 4]}
     for condition in plan.conditions[1:]:
-        if condition.scale == 1:
+        if condition.frequency_ratio == 1:
             view = condition.view
             phases[f"phase_deg at theta {view.theta_deg:g} phi {view.phi_deg:g}"] = phases_deg(condition, plan.fixed)
     unit = "m" if frequency_hz and spec.geometry.unit == "wavelength" else spec.geometry.unit

@@ -1,30 +1,38 @@
 """The dense figures of a fixed design."""
 
+from typing import Any
+
 import numpy as np
 
 from arrayspec import result
-from arrayspec.pattern.metrics import METRICS, Query, standard_metrics
-from arrayspec.pattern.survey import DENSE
+from arrayspec.metrics.catalogue import METRICS, standard_metrics
+from arrayspec.metrics.layout import Count
+from arrayspec.metrics.metric import Query
+from arrayspec.pattern.accuracy import DENSE
+from arrayspec.pattern.peaks import HIGHEST
 from arrayspec.plan import evaluate
-from arrayspec.plan.evaluate import Values
-from arrayspec.plan.plan import Condition, Design, Plan
-from arrayspec.plan.terms import Term
+from arrayspec.plan.conditions import Condition, Design
+from arrayspec.plan.plan import Plan
+from arrayspec.plan.terms import Term, Values, filled
 from arrayspec.support.ndarrays import Floats
 
 
 def reported(plan: Plan) -> list[Query]:
     """The standard metrics that apply to this layout, then those that the spec names."""
-    usual = map(Query, standard_metrics(plan.spec.geometry.kind))
-    return list(dict.fromkeys([*usual, *(term.query for term in (*plan.costs, *plan.constraints))]))
+    usual = [Query(METRICS[name]) for name in standard_metrics(plan.spec.geometry.kind)]
+    named = [query for term in (*plan.costs, *plan.constraints) for query in (term.highest, term.lowest)]
+    return list(dict.fromkeys([*usual, *named]))
 
 
 def worst(values: Values) -> dict[str, Floats]:
     """Each metric's worst value [P] over conditions and zones; NaN if that is one that does not exist."""
     found = {}
-    for name in dict.fromkeys(query.metric for query in values):
-        metric, rows = METRICS[name], np.concatenate([rows for query, rows in values.items() if query.metric == name])
-        row = (metric.worse * np.where(np.isfinite(rows), rows, metric.absent)).argmax(0)
-        found[name] = rows[row, np.arange(rows.shape[1])]
+    for metric in dict.fromkeys(query.metric for query in values):
+        own = [rows for query, rows in values.items() if query.metric is metric and query.sense == HIGHEST]
+        if own:
+            rows = np.concatenate(own)
+            row = (metric.worse * np.where(np.isfinite(rows), rows, metric.absent)).argmax(0)
+            found[metric.name] = rows[row, np.arange(rows.shape[1])]
     return found
 
 
@@ -34,13 +42,12 @@ def plain(value: float) -> float | None:
 
 def metrics(values: Values) -> result.Metrics:
     found = {name: plain(each[0]) for name, each in worst(values).items()}
-    return {name: int(value or 0) if name == "active_elements" else value for name, value in found.items()}
+    return {name: int(value or 0) if isinstance(METRICS[name].kind, Count) else value for name, value in found.items()}
 
 
 def phases_deg(condition: Condition, design: Design) -> Floats:
     """Each element's whole phase, steering included, from 0 to 360."""
-    arrays = condition.arrays(design)
-    return (360 * (arrays.phase[0] - arrays.positions[0] @ arrays.steer) % 360).round(10) % 360
+    return (360 * condition.model(design).total_phase[0] % 360).round(10) % 360
 
 
 class Figures:
@@ -48,22 +55,25 @@ class Figures:
         self.plan, self.design = plan, design
         self.values = evaluate.measure(plan, design, reported(plan), DENSE)
         self.metrics = metrics(self.values)
-        self.costs = [result.CostRow(**t.given, value=self._value(t), cost=self._worst(t) + 0.0) for t in plan.costs]
-        self.constraints = [
-            result.ConstraintRow(**term.given, value=self._value(term), met=self._worst(term) == 0)
-            for term in plan.constraints
-        ]
+        self.costs = [result.CostRow(**self._row(term), cost=self._worst(term) + 0.0) for term in plan.costs]
+        self.constraints = [result.ConstraintRow(**self._row(t), met=self._worst(t) == 0) for t in plan.constraints]
         self.cost = float(sum(term.cost for term in self.costs))
         self.feasible = all(term.met for term in self.constraints)
 
     def _worst(self, term: Term) -> float:
-        return float(term.each(self.values[term.query]).max())
+        return float(term.each(self.values).max())
 
-    def _value(self, term: Term) -> float | None:
-        values = self.values[term.query][:, 0]
-        filled = term.filled(values)
-        badness = np.maximum(filled - term.high, term.low - filled) if term.limited else filled
-        return plain(values[np.argmax(badness * (term.weight or 1))])
+    def _row(self, term: Term) -> dict[str, Any]:
+        """The term's own keys, and the value on the side and under the condition that are worst for it."""
+        sides = term.sides()
+        excess = np.array([side.excess(self.values)[:, 0] for side in sides])
+        rewards_excess = term.limited and (term.weight or 1) < 0
+        side, condition = np.unravel_index(excess.argmin() if rewards_excess else excess.argmax(), excess.shape)
+        row = term.given | {"value": plain(self.values[sides[side].query][condition, 0])}
+        if term.highest.zone:
+            for key, query in (("lowest", term.lowest), ("highest", term.highest)):
+                row[key] = plain(self.values[query][(query.sense * filled(self.values, query)[:, 0]).argmax(), 0])
+        return row
 
     def conditions(self) -> list[result.ConditionRow]:
         return [

@@ -1,1 +1,1 @@
-"""Ways to search a plan: the loop for named optimizers, and the methods that use the problem's structure."""
+"""Ways to search a plan: the loop for named optimizers, and `auto` with its convex, gradient and discrete families."""

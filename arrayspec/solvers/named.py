@@ -1,27 +1,31 @@
-"""The loop for a named optimizer: its restarts, and the polish that may follow."""
+"""The loop for a named optimizer, and its restarts."""
 
 import math
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from arrayspec.errors import ArrayspecError
 from arrayspec.optimizers.base import OPTIMIZERS, Optimizer, Space
-from arrayspec.solvers.search import Found, Search, score_of
+from arrayspec.solvers import starts
+from arrayspec.solvers.archive import Found
+from arrayspec.solvers.branches import in_branches
+from arrayspec.solvers.search import Search
+from arrayspec.solvers.solver import Solver
 
 _BEFORE_POLISH = 0.8  # the share of evaluations and seconds that the optimizer has if a polish follows
 
 
-def _run(search: Search, optimizer: Optimizer, progress: Callable[[int], float], spent: Callable[[], bool]) -> Found:
-    """`progress` gives the share of the run that is over after some generations, and `spent` ends it early."""
-    while (share := progress(optimizer.generation)) < 1 and not (optimizer.generation and spent()):
-        points = np.asarray(optimizer.ask(share), float)
-        if points.ndim != 2 or points.shape[1] != search.plan.size or not len(points) or not np.isfinite(points.sum()):
-            raise ArrayspecError(f"{type(optimizer).__name__} must ask for finite points [P, {search.plan.size}]")
+def _run(search: Search, optimizer: Optimizer) -> Found:
+    """Ask, score and tell, at least once, until the budget is spent."""
+    budget, size = search.budget, search.plan.size
+    while optimizer.generation == 0 or not search.done:
+        points = np.asarray(optimizer.ask(min(budget.progress, 1.0) if optimizer.generation else 0.0), float)
+        if points.ndim != 2 or points.shape[1] != size or not len(points) or not np.isfinite(points.sum()):
+            raise ArrayspecError(f"{type(optimizer).__name__} must ask for finite points [P, {size}]")
         scores = search.score(points)
-        search.meter.iterations += 1
-        if len(scores) < len(points):
+        budget.iterations += 1
+        if len(scores) < len(points):  # the budget ended within a generation, which the optimizer is not told of
             if len(scores) and scores.min() < optimizer.best_score:
                 return Found(float(scores.min()), points[scores.argmin()])
             break
@@ -31,49 +35,30 @@ def _run(search: Search, optimizer: Optimizer, progress: Callable[[int], float],
 
 def runs(search: Search, options: Any) -> list[Found]:
     """The best design of each run. Each has all the iterations, and an even share of the evaluations or the time."""
-    meter, kind, count = search.meter, OPTIMIZERS[options.name], options.restarts + 1
-    iterations = kind.iterations if meter.unlimited else meter.most_iterations
-    meter.most_iterations = iterations * count
-    whole, share = meter.most_evaluations, _BEFORE_POLISH if options.polish else 1.0
-    meter.most_evaluations = whole if math.isinf(whole) else max(1, int(whole * share))
-    seconds, by_time = meter.most_seconds * share, math.isinf(min(iterations, whole))
-    outcomes: list[Found] = []
-
-    def spent() -> bool:
-        return meter.halted or meter.seconds >= seconds
-
-    def one(runs_left: int) -> Found:
-        first, began = meter.evaluations, meter.seconds
-        evaluations, time = (meter.most_evaluations - first) / runs_left, (seconds - began) / runs_left
-
-        def progress(generation: int) -> float:
-            if by_time:
-                return (meter.seconds - began) / max(time, 1e-9) if generation else 0.0
-            return max(generation / iterations, (meter.evaluations - first) / evaluations)
-
-        return _run(search, kind(Space(search.plan.periodic), options, search.rng), progress, spent)
-
-    while len(outcomes) < count and not (outcomes and spent()):
-        outcomes.append(one(count - len(outcomes)))
-    meter.most_evaluations = whole
+    budget, kind, space = search.budget, OPTIMIZERS[options.name], Space(search.plan.periodic)
+    search.until = _BEFORE_POLISH if options.polish else 1.0
+    count = options.restarts + 1
+    if math.isfinite(budget.most_evaluations):  # no more runs than can score a population each
+        population = getattr(options, "population", None) or 1
+        count = max(1, min(count, int(search.until * budget.most_evaluations) // population))
+    budget.most_iterations = count * (kind.iterations if budget.unlimited else budget.most_iterations)
+    # A user's own optimizer stays in the user's process, where it may keep records or hold resources.
+    shipped = kind.__module__.startswith("arrayspec.")
+    outcomes = in_branches(search, count, lambda branch, _: _run(branch, kind(space, options, branch.rng)), shipped)
+    search.until = 1.0
     return outcomes
 
 
-def evolve(search: Search) -> None:
-    """Differential evolution with its default options, for as long as the search lasts."""
-    kind = OPTIMIZERS["de"]
-    optimizer = kind(Space(search.plan.periodic), kind.Options(), search.rng)
-    _run(search, optimizer, lambda generation: min(search.meter.progress, 0.999), lambda: search.done)
+class Evolution(Solver):
+    """Differential evolution with its default options: the last resort, which needs nothing but scores."""
 
+    def refusal(self) -> str | None:
+        return None
 
-def polish(search: Search, outcomes: list[Found]) -> None:
-    from arrayspec.solvers import levels, multistart
+    def description(self, passed_over: str) -> str:
+        return f"differential evolution: {passed_over}"
 
-    outcomes = sorted(outcomes, key=score_of)
-    if levels.discrete(search.plan):
-        outcomes = [levels.climb(search, found, 3) for found in outcomes]
-    if multistart.possible(search.plan):
-        # Swarms leave many values on their bounds, and an element of no amplitude has no slope by its position.
-        loose = (search.plan.levels == 0) & ~search.plan.periodic
-        pairs = ((found.point, np.where(loose, found.point.clip(0.1, 0.9), found.point)) for found in outcomes)
-        multistart.polish(search, [point for pair in pairs for point in pair[: 1 + (pair[0] != pair[1]).any()]])
+    def solve(self) -> None:
+        search, kind = self.search, OPTIMIZERS["de"]
+        search.score(starts.fresh(self.plan, search.rng)[None])
+        _run(search, kind(Space(self.plan.periodic), kind.Options(), search.rng))

@@ -5,17 +5,19 @@ from collections.abc import Iterator
 import numpy as np
 
 from arrayspec import limits
-from arrayspec.pattern.directions import angles_deg
-from arrayspec.pattern.element import frame
-from arrayspec.pattern.metrics import METRICS
-from arrayspec.pattern.view import View, Zone
+from arrayspec.geometry.directions import angles_deg
+from arrayspec.metrics.catalogue import METRICS
+from arrayspec.metrics.directivity import Directivity
+from arrayspec.pattern.view import View
+from arrayspec.pattern.zones import WHOLE_REGION, Zone
 from arrayspec.spec import meaning
 from arrayspec.spec.bounds import bounds_and_ties, even_positions
 from arrayspec.spec.fields import Key, Problem
 from arrayspec.spec.model import Spec, layout_of, wavelength_of
-from arrayspec.spec.sections import ZONE_KEYS
+from arrayspec.spec.sections import ZONE_KEYS, TermKeys
 
 Problems = Iterator[Problem]
+_COVERAGE_STEP = 0.04  # radians between the directions that an element file is checked for
 
 
 def units(spec: Spec) -> Problems:
@@ -65,6 +67,8 @@ def excitation(spec: Spec) -> Problems:
             yield Problem(("excitation", key), f"has {len(values)} values, but needs {count}: one for each element")
     if given.taper and spec.geometry.kind not in ("linear", "rectangular"):
         yield Problem("excitation.taper", f"needs a linear or rectangular layout, not {spec.geometry.kind}")
+    elif given.taper and not np.isfinite(meaning.fixed_amplitude(spec)).all():
+        yield Problem("excitation.taper", f"the {given.taper.kind} taper cannot be computed with these values")
     elif given.taper and not meaning.fixed_amplitude(spec).any():
         yield Problem("excitation.taper", f"the {given.taper.kind} taper is all zero on so few elements")
     bits = spec.variables.phase_deg and spec.variables.phase_deg.bits
@@ -104,9 +108,7 @@ def extent(spec: Spec) -> float:
 
 
 def electrical_size(spec: Spec) -> Problems:
-    highest = max(
-        hertz / spec.frequency_hz if hertz and spec.frequency_hz else 1 for hertz in meaning.frequencies(spec)
-    )
+    highest = max(meaning.frequency_ratio(spec, hertz) for hertz in meaning.frequencies(spec))
     size, region = extent(spec) / wavelength_of(spec) * highest, spec.pattern.region
     flat = region == "hemisphere" and layout_of(spec).dimensions < 3 and spec.element.facing != "outward"
     limit = limits.FLAT_SKY_WAVELENGTHS if flat else limits.SKY_WAVELENGTHS
@@ -137,13 +139,14 @@ def _coverage(spec: Spec) -> Problems:
     given = spec.element
     if len(spec._gains) > 1 and spec.frequency_hz is None:
         yield Problem("element.file", "holds several frequencies; set frequency_hz to choose one")
-    wanted = [view.cover(Zone(outside_deg=0), 0.04) for view in meaning.views(spec)[:20]]
-    wanted += [meaning.views(spec)[0].points(zone) for zone in _zones(spec)]
+    views = meaning.views(spec)
+    wanted = [WHOLE_REGION.sample(view, _COVERAGE_STEP) for view in views[:20]]
+    wanted += [zone.points() for zone in _zones(spec)]
     directions = np.concatenate(wanted)
     if given.facing == "outward":
         flat = (directions[:, 0] + 1j * directions[:, 1]) * np.exp(1j * np.arange(24)[:, None] / 24 * 2 * np.pi)
         directions = np.stack(np.broadcast_arrays(flat.real, flat.imag, directions[:, 2]), -1).reshape(-1, 3)
-    theta, phi = angles_deg(directions @ frame(given.boresight or "z", given.facing or "z").T)
+    theta, phi = angles_deg(directions @ meaning.mounting(spec).frame.T)
     for table in {
         id(found): found for found in (meaning.gains_at(spec, f) for f in meaning.frequencies(spec))
     }.values():
@@ -160,20 +163,20 @@ def _coverage(spec: Spec) -> Problems:
 
 
 def _zones(spec: Spec) -> list[Zone]:
-    queries = (meaning.query(term, meaning.views(spec)[0]) for term in (*spec.cost, *spec.constraint))
-    return [query.zone for query in queries if query.zone]
+    zones = (meaning.zone(term, meaning.views(spec)[0]) for term in (*spec.cost, *spec.constraint))
+    return [zone for zone in zones if zone]
 
 
-def _zone_fault(zone: Zone, view: View) -> str | None:
-    along = [angle for angle in (*zone.at_deg, *(zone.between_deg or ())) if not isinstance(angle, tuple)]
+def _zone_fault(term: TermKeys, view: View) -> str | None:
+    points = [at for at in meaning.listed_points(term, view) if not isinstance(at, list)]
     low, high = {"elevation": (-90, 90), "azimuth": (-720, 720), "hemisphere": (0, 90), "sphere": (0, 180)}[view.region]
-    if zone.at_deg and along and not view.is_cut:
+    if points and not view.is_cut:
         return f"the region '{view.region}' is not a cut, so directions are [theta, phi] pairs"
-    if any(not low <= angle <= high for angle in along):
+    if any(not low <= angle <= high for angle in (*points, *(term.between_deg or ()))):
         return f"angles in the region '{view.region}' run from {low} to {high}"
-    if zone.between_deg and zone.between_deg[1] - zone.between_deg[0] > 360:
+    if term.between_deg and term.between_deg[1] - term.between_deg[0] > 360:
         return "spans more than a full turn"
-    if not zone.at_deg and not len(view.cover(zone, 0.2)):
+    if (zone := meaning.zone(term, view)) and not len(zone.sample(view, 0.2)):
         return f"leaves nothing of the region '{view.region}'"
     return None
 
@@ -182,15 +185,16 @@ def terms(spec: Spec) -> Problems:
     view = meaning.views(spec)[0]
     for table in ("cost", "constraint"):
         for k, term in enumerate(getattr(spec, table)):
-            needs, zone = METRICS[term.metric].needs, meaning.query(term, view).zone
-            if needs in ("cut", "above_db") and not view.is_cut:
+            metric = METRICS[term.metric]
+            if metric.needs in ("cut", "above_db") and not view.is_cut:
                 yield Problem((table, k, "metric"), f"{term.metric} needs the region 'azimuth' or 'elevation'")
-            if needs == "circular" and spec.geometry.kind != "circular":
+            if metric.needs == "circular" and spec.geometry.kind != "circular":
                 yield Problem((table, k, "metric"), f"{term.metric} needs a circular layout; try aperture")
-            if term.metric == "directivity_dbi" and not all(gains.whole for gains in spec._gains):
+            if isinstance(metric.kind, Directivity) and not all(gains.whole for gains in spec._gains):
                 yield Problem((table, k, "metric"), "directivity needs an element file that covers a hemisphere")
-            if zone and (fault := _zone_fault(zone, view)):
-                yield Problem((table, k, next(key for key in ZONE_KEYS if getattr(term, key) is not None)), fault)
+            if fault := _zone_fault(term, view):
+                key = next((key for key in ZONE_KEYS if getattr(term, key) is not None), "metric")
+                yield Problem((table, k, key), fault)
 
 
 def purpose(spec: Spec) -> Problems:

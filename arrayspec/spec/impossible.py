@@ -6,14 +6,16 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from arrayspec.pattern.metrics import METRICS, Query
+from arrayspec.metrics.catalogue import METRICS
+from arrayspec.metrics.metric import Query
 from arrayspec.spec import meaning
 from arrayspec.spec.bounds import bounds_and_ties, even_positions
 from arrayspec.spec.checks import extent
 from arrayspec.spec.fields import Problem
-from arrayspec.spec.model import Spec, layout_of
+from arrayspec.spec.model import Spec, layout_of, wavelength_of
 
 _SLACK = 1 + 1e-9
+_ROUNDING_DEG = 1e-9
 
 
 def _least_active(spec: Spec, asked: float) -> int:
@@ -30,7 +32,7 @@ def _ranges(spec: Spec, asked: dict[str, float]) -> Iterator[tuple[str, float, f
     active, apart = min(count, _least_active(spec, asked["active_elements"])), asked["min_separation"]
     yield "active_elements", _least_active(spec, 0), count, f"{count} elements, with these variables,"
     for name, metric in METRICS.items():
-        if metric.length or name in ("fnbw_deg", "hpbw_deg", "pointing_error_deg", "dynamic_range_db", "sll_ratio"):
+        if metric.least == 0:
             yield name, 0, math.inf, "no figure of this kind is negative, so it"
     crowd = f"{active} elements at least {apart:g} apart"
     if spec.geometry.kind == "linear":
@@ -50,12 +52,13 @@ def _ranges(spec: Spec, asked: dict[str, float]) -> Iterator[tuple[str, float, f
 def limits(spec: Spec) -> Iterator[Problem]:
     if not spec.variables.given:
         return
+    yield from _phase_states(spec)
     view = meaning.views(spec)[0]
     lowest: dict[Query, float] = defaultdict(lambda: -math.inf)
     for term in spec.constraint:
         query = meaning.query(term, view)
         lowest[query] = max(lowest[query], -math.inf if term.min is None else term.min)
-    asked = {name: max(0.0, lowest[Query(name)]) for name in ("active_elements", "min_separation")}
+    asked = {name: max(0.0, lowest[Query(METRICS[name])]) for name in ("active_elements", "min_separation")}
     ranges = list(_ranges(spec, asked))
     for k, term in enumerate(spec.constraint):
         other = lowest[meaning.query(term, view)]
@@ -68,3 +71,28 @@ def limits(spec: Spec) -> Iterator[Problem]:
             if name == term.metric and term.min is not None and term.min > most * _SLACK:
                 yield Problem(("constraint", k, "min"), f"{term.min:g} cannot hold: {why} cannot give over {most:g}")
                 break
+
+
+def _phase_states(spec: Spec) -> Iterator[Problem]:
+    """Each element's bounds must hold a state of its phase shifter. The states are those of the total phase.
+
+    With scan angles the bounds apply to the phase before it is rounded, so any will do.
+    """
+    if spec.variables.phase_deg is None or spec.operating.scan_deg or not (bits := meaning.bits(spec, "phase_deg")):
+        return
+    step, bounds, beam = 360 / 2**bits, bounds_and_ties(spec, "phase_deg"), meaning.views(spec)[0].beam
+    layout = layout_of(spec)
+    positions = even_positions(spec)[None]
+    if layout.key in spec.variables.given:  # some layouts that the search can make stand for all
+        free = bounds_and_ties(spec, layout.key)
+        shares = np.random.default_rng(0).random((3, max(free.size, 1)))[:, free.source]
+        positions = layout.place(free.start + free.span * shares)
+    steering = 360 * (positions @ beam) / wavelength_of(spec)
+    past_low = (steering[0] - bounds.low + _ROUNDING_DEG) % step - _ROUNDING_DEG  # to the first state from there on
+    needed = np.where(np.ptp(steering, axis=0) > _ROUNDING_DEG, step, past_low)
+    if len(short := np.flatnonzero(bounds.high - bounds.low < needed - _ROUNDING_DEG)):
+        yield Problem(
+            "variables.phase_deg.bounds",
+            f"leave element {short[0] + 1} no {bits}-bit phase: its total, steering included, must be a multiple of "
+            f"{step:g} degrees. Bounds at least {step:g} wide always hold one",
+        )

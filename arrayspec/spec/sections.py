@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import AfterValidator, Field, model_validator
 
 from arrayspec.geometry.tapers import TAPERS
-from arrayspec.pattern.metrics import METRICS
+from arrayspec.metrics.catalogue import METRICS
 from arrayspec.spec.fields import (
     Angle,
     Bits,

@@ -10,7 +10,7 @@ import numpy as np
 
 from arrayspec import limits
 from arrayspec.errors import ArrayspecError, choices
-from arrayspec.pattern.metrics import METRICS, standard_metrics
+from arrayspec.metrics.catalogue import METRICS, standard_metrics
 from arrayspec.result import Result
 from arrayspec.spec.load import validate
 from arrayspec.spec.model import FORMAT, Spec

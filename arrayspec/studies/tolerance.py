@@ -8,11 +8,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from arrayspec.errors import ArrayspecError
-from arrayspec.pattern.directions import along
-from arrayspec.pattern.metrics import METRICS
-from arrayspec.pattern.survey import DENSE, Arrays, Survey
+from arrayspec.geometry.directions import along
+from arrayspec.metrics.catalogue import METRICS
+from arrayspec.model.array import ArrayModel
+from arrayspec.pattern.accuracy import DENSE
 from arrayspec.plan import evaluate
-from arrayspec.plan.plan import Design, Plan
+from arrayspec.plan.conditions import Design
+from arrayspec.plan.effort import effort_ns
+from arrayspec.plan.plan import Plan
 from arrayspec.report import figures, patterns
 from arrayspec.result import Result, spec_of
 from arrayspec.spec.model import FORMAT
@@ -35,11 +38,6 @@ class Errors(NamedTuple):
 USUAL = Errors(amplitude_db=0.5, phase_deg=5.0)
 
 
-def _displaced(arrays: Arrays, shift: Floats, phase: Floats) -> Arrays:
-    """The steering phases stay those of the intended positions."""
-    return arrays._replace(positions=arrays.positions + shift, phase=arrays.phase + phase + shift @ arrays.steer)
-
-
 def _percentiles(name: str, values: Floats) -> dict[str, float | None]:
     metric = METRICS[name]
     order = np.argsort(np.where(np.isfinite(values), values, metric.absent))
@@ -55,11 +53,11 @@ def study(
         raise ArrayspecError(
             f"--position {errors.position:g} is over a wavelength; its unit is {plan.spec.geometry.unit}"
         )
-    nominal, queries = patterns.survey(plan), figures.reported(plan)
+    nominal, queries = patterns.sampled(plan), figures.reported(plan)
     turns = patterns.cut_turns(nominal, most=4001)
     cut, condition = along(plan.view.planes[0], turns), plan.conditions[0]
     amplitudes, phases, positions, failures = np.random.default_rng(seed).spawn(4)
-    size = int(np.clip(_BATCH_NS / (evaluate.effort_ns(plan) + plan.count**2), 2, 200))
+    size = int(np.clip(_BATCH_NS / (effort_ns(plan) + plan.count**2), 2, 200))
     found: list[dict[str, Floats]] = []
     held, powers, total = [], [], np.zeros(len(turns))
     done = 0
@@ -69,24 +67,26 @@ def study(
         design = Design(
             plan.fixed.positions, amplitude * (failures.random(shape) >= errors.failure_rate), plan.fixed.phase
         )
-        shift = (
-            positions.normal(0, errors.position / plan.wavelength, (*shape, 3))
-            if errors.position
-            else np.zeros((1, 1, 3))
-        )
-        built = partial(_displaced, shift=shift, phase=phases.normal(0, errors.phase_deg / 360, shape))
+        shift = positions.normal(0, errors.position / plan.wavelength, (*shape, 3)) if errors.position else None
+        phase = phases.normal(0, errors.phase_deg / 360, shape)
+        built = partial(ArrayModel.with_errors, shift=shift, phase=phase)
         values = evaluate.measure(plan, design, queries, DENSE, built)
         found.append(figures.worst(values))
         alive = design.amplitude.any(1)
-        held.append([alive, *(alive & (term.each(values[term.query]).max(0) == 0) for term in plan.constraints)])
-        power = Survey(built(condition.arrays(design)), condition.setting, DENSE).power(cut)
+        held.append([alive, *(alive & (term.each(values).max(0) == 0) for term in plan.constraints)])
+        power = built(condition.model(design)).power(cut)
         total += power.sum(0)
-        powers += [power] if done < _ENVELOPE_TRIALS else []
+        if done < _ENVELOPE_TRIALS:
+            powers.append(power)
         done += shape[0]
         report(done, trials)
     met, spread = np.concatenate(held, 1), np.percentile(np.concatenate(powers), (5, 50, 95, 100), 0)
     curves = dict(
-        zip(("nominal", "mean", "p5", "p50", "p95", "max"), (nominal.power(cut)[0], total / done, *spread), strict=True)
+        zip(
+            ("nominal", "mean", "p5", "p50", "p95", "max"),
+            (nominal.model.power(cut)[0], total / done, *spread),
+            strict=True,
+        )
     )
     return {
         "format": FORMAT,

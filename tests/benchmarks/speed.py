@@ -16,8 +16,8 @@ import pygmo
 from scipy import optimize
 
 import arrayspec
+from arrayspec.geometry.directions import direction
 from arrayspec.native import threads
-from arrayspec.pattern.directions import direction
 from arrayspec.pattern.survey import DENSE, SEARCH, Survey
 from arrayspec.plan import evaluate
 from arrayspec.plan.plan import Plan

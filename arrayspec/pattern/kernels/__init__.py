@@ -1,1 +1,1 @@
-"""Compiled loops over a batch of arrays. They compute; their callers allocate."""
+"""Compiled searches for lobes. They compute; their callers allocate."""

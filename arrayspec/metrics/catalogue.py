@@ -1,0 +1,134 @@
+"""Every metric that a spec can name. To add one of an existing kind, add it here; nothing else needs to know."""
+
+from typing import Any
+
+from arrayspec.metrics import directivity, integrals, layout, levels, widths
+from arrayspec.metrics.metric import LOWEST_DB, Kind, Metric
+from arrayspec.support.registry import Registry
+
+METRICS: Registry[Metric] = Registry("metric")
+
+# What searches, which sample coarsely, keep inside a limit.
+_LEVEL_MARGIN_DB, _WIDTH_MARGIN_DEG = 0.002, 0.007
+
+
+def add(name: str, summary: str, kind: Kind, **properties: Any) -> Metric:
+    return METRICS.add(name, Metric(name, summary, kind, **properties))
+
+
+def standard_metrics(geometry: str) -> list[str]:
+    """The metrics that every result has for this kind of geometry."""
+    return [name for name, metric in METRICS.items() if metric.standard and metric.needs in ("", geometry)]
+
+
+LEVEL: dict[str, Any] = {"absent": LOWEST_DB, "margin": _LEVEL_MARGIN_DB, "scale": 1}
+_WIDTH: dict[str, Any] = {"absent": 360, "least": 0, "margin": _WIDTH_MARGIN_DEG, "holds_beam": True}
+
+SIDELOBE_LEVEL = add(
+    "sll_db",
+    "Highest lobe in the region other than the main lobe, relative to the main lobe's peak.",
+    levels.SidelobeLevel(),
+    standard=True,
+    **LEVEL,
+)
+NULL_WIDTH = add(
+    "fnbw_deg", "Width of the main lobe between its first minima.", widths.NullWidth(), standard=True, **_WIDTH
+)
+add(
+    "hpbw_deg",
+    "Width of the main lobe between its half-power points.",
+    widths.HalfPowerWidth(),
+    standard=True,
+    **_WIDTH,
+)
+add(
+    "level_db",
+    "Level in a zone, relative to the beam direction: the highest for `max`, the lowest for `min`.",
+    levels.ZoneLevel(),
+    **LEVEL,
+)
+add(
+    "directivity_dbi",
+    "Directivity at the main lobe's peak, over the full sphere.",
+    directivity.Directivity(),
+    worse=-1,
+    absent=LOWEST_DB,
+    margin=_LEVEL_MARGIN_DB,
+    scale=0.3,
+    standard=True,
+    holds_beam=True,
+)
+POINTING_ERROR = add(
+    "pointing_error_deg",
+    "Angle from the beam direction to the main lobe's peak.",
+    widths.Pointing(),
+    least=0,
+    margin=0.004,
+    scale=0.5,
+    standard=True,
+)
+add("active_elements", "Number of elements of non-zero amplitude.", layout.Count(), scale=1, standard=True)
+add(
+    "min_separation",
+    "Smallest straight distance between active elements.",
+    layout.Separation(),
+    worse=-1,
+    absent=1e9,
+    least=0,
+    standard=True,
+)
+add("aperture", "Largest straight distance between active elements.", layout.Aperture(), least=0, standard=True)
+add("circumference", "Circumference of a circular layout.", layout.Circumference(), least=0, standard=True)
+add(
+    "dynamic_range_db",
+    "Largest over smallest non-zero amplitude.",
+    layout.AmplitudeRange(),
+    least=0,
+    scale=1,
+    standard=True,
+)
+add(
+    "sll_ratio",
+    "The sidelobe level as a ratio of fields, 10^(sll_db / 20).",
+    levels.SidelobeLevel(as_ratio=True),
+    least=0,
+    margin=1e-5,
+    scale=0.015,
+)
+SHOULDER_SLOPE = add(
+    "shoulder_slope",
+    "Least slope at an inflection of the main lobe's flanks; near 0, a first minimum is about to appear or vanish.",
+    widths.ShoulderSlope(),
+    worse=-1,
+    absent=1e9,
+    margin=0.02,
+    scale=3,
+)
+add(
+    "sidelobe_excess_db_deg",
+    "Integral, along the cut and outside the first nulls, of the level's excess over `above_db`.",
+    integrals.SidelobeExcess(),
+    scale=10,
+)
+add(
+    "pattern_area_deg",
+    "Area under the cut's field pattern, with the main lobe's peak at 1.",
+    integrals.PatternArea(),
+    holds_beam=True,
+)
+add(
+    "cut_directivity_db",
+    "Power at the main lobe's peak over the mean power along the cut.",
+    integrals.CutDirectivity(),
+    worse=-1,
+    scale=0.3,
+    holds_beam=True,
+)
+add(
+    "main_lobe_ratio_db",
+    "Power between the first nulls over the power in the rest of the cut.",
+    integrals.MainLobeRatio(),
+    worse=-1,
+    absent=-LOWEST_DB,
+    scale=1,
+)

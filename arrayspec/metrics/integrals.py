@@ -1,0 +1,83 @@
+"""Integrals along a cut, by the midpoint rule. They are the costs and figures of the papers in docs/papers.md."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from arrayspec.geometry.directions import along
+from arrayspec.metrics.metric import Kind, Query
+from arrayspec.support.ndarrays import Floats
+
+if TYPE_CHECKING:
+    from arrayspec.pattern.sampled import SampledPattern
+
+_LEAST_CELLS = 360
+
+
+class _Cells(NamedTuple):
+    power: Floats  # [P, M], over the main lobe's peak
+    outside: Floats  # [P, M]: the share of each cell that lies outside the first nulls
+    width_deg: float
+
+
+def _cells(pattern: SampledPattern) -> _Cells:
+    (low, high), cut = pattern.view.extent, pattern.cuts[0]
+    count = max(_LEAST_CELLS, int(2 * cut.found.samples.shape[1] * (high - low)))
+    step = (high - low) / count
+    turns = low + step * (np.arange(count) + 0.5)
+    power = pattern.model.power(along(pattern.view.planes[0], turns)) / pattern.peak[:, None]
+    from_middle = turns - cut.nulls.mean(1, keepdims=True)
+    past_null = np.abs(from_middle - np.rint(from_middle)) - np.diff(cut.nulls) / 2
+    return _Cells(power, np.nan_to_num(np.clip(past_null / step + 0.5, 0, 1)), 360 * step)
+
+
+class CutIntegral(Kind):
+    """No solver knows its structure: it is only scored, and refinement takes its gradient by differences."""
+
+    has_jacobian = False
+
+    @property
+    def needs(self) -> str:
+        return "cut"
+
+
+class SidelobeExcess(CutIntegral):
+    """The integral, outside the first nulls, of max(level - above_db, 0)."""
+
+    by_nulls = True
+
+    @property
+    def needs(self) -> str:
+        return "above_db"
+
+    def measure(self, pattern: SampledPattern, query: Query) -> Floats:
+        power, outside, width = _cells(pattern)
+        return (np.maximum(10 * np.log10(power) - (query.above_db or 0.0), 0) * outside).sum(1) * width
+
+
+class PatternArea(CutIntegral):
+    """The integral of |F| / |F(peak)|."""
+
+    def measure(self, pattern: SampledPattern, query: Query) -> Floats:
+        power, _, width = _cells(pattern)
+        return np.sqrt(power).sum(1) * width
+
+
+class CutDirectivity(CutIntegral):
+    """|F(peak)|^2 over the mean of |F|^2, in dB."""
+
+    def measure(self, pattern: SampledPattern, query: Query) -> Floats:
+        return -10 * np.log10(_cells(pattern).power.mean(1))
+
+
+class MainLobeRatio(CutIntegral):
+    """The integral of |F|^2 between the first nulls over that outside them, in dB."""
+
+    by_nulls = True
+
+    def measure(self, pattern: SampledPattern, query: Query) -> Floats:
+        power, outside, _ = _cells(pattern)
+        rest = np.where(pattern.sidelobes.power[:, 0] > 0, (power * outside).sum(1), np.nan)
+        return 10 * np.log10(power.sum(1) / rest - 1)

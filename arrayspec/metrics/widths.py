@@ -1,0 +1,138 @@
+"""The main lobe's widths, its pointing, and the slope of its shoulders.
+
+Each is an angle t at which some condition G(t, x) = 0 holds, so by the implicit function theorem it moves with the
+variables x as dt/dx = -(dG/dx) / (dG/dt). For a null or a peak, G is the slope of the power by t; for a half-power
+point, G = |F(t)| - |F(top)| / sqrt(2). Derivatives by t are central differences.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from arrayspec.geometry.directions import along, between_deg
+from arrayspec.metrics.jacobian import DB_PER_NEPER, ChainRule, Jacobian, labelled
+from arrayspec.metrics.levels import magnitudes
+from arrayspec.metrics.metric import Kind, Query
+from arrayspec.support.ndarrays import Floats
+
+if TYPE_CHECKING:
+    from arrayspec.pattern.sampled import SampledPattern
+
+_DIFFERENCE = 2e-3  # over kR: the step in t
+_BEARINGS = 8  # directions on which a pointing error in two dimensions is projected
+
+
+class _Stencil(NamedTuple):
+    """|F| just before, at, and just after R points."""
+
+    magnitude: Floats  # [P, 3, R]
+    gradients: Floats  # [P, 3, R, D]
+    step: float  # radians
+
+    def drift_deg(self) -> Floats:
+        """How minima or maxima of the power at the points move [P, R, D]."""
+        power, gradients = self.magnitude**2, 2 * self.magnitude[..., None] * self.gradients
+        curvature = power[:, 0] - 2 * power[:, 1] + power[:, 2]
+        return np.degrees(self.step / 2 * (gradients[:, 0] - gradients[:, 2]) / curvature[..., None])
+
+
+def _stencil(pattern: SampledPattern, chain: ChainRule, points: Floats, tangents: Floats) -> _Stencil:
+    step, batch = _DIFFERENCE / pattern.model.manifold.kr, pattern.model.size
+    middle, aside = points * math.cos(step), tangents * math.sin(step)
+    magnitude, gradients = magnitudes(pattern, chain, np.concatenate([middle - aside, points, middle + aside], 1))
+    return _Stencil(magnitude.reshape(batch, 3, -1), gradients.reshape(batch, 3, -1, chain.size), step)
+
+
+def _stencil_on_planes(pattern: SampledPattern, chain: ChainRule, pairs: list[Floats]) -> _Stencil:
+    """At a pair of angles [P, 2] in each plane of the view."""
+    parts = [
+        along(plane, np.where(np.isnan(turns), 0, turns) + np.array([0, 0.25])[:, None, None])
+        for plane, turns in zip(pattern.view.planes, pairs, strict=True)
+    ]
+    return _stencil(pattern, chain, *np.concatenate(parts, 2))
+
+
+def _widths_deg(pairs: list[Floats]) -> Floats:
+    """[P, planes]."""
+    return 360 * np.column_stack([pair[:, 1] - pair[:, 0] for pair in pairs])
+
+
+class NullWidth(Kind):
+    """Between the first minima, in the plane where that is wider. An upper limit on it is not convex."""
+
+    by_nulls = True
+
+    def measure(self, pattern: SampledPattern, query: Query) -> Floats:
+        return _widths_deg([cut.nulls for cut in pattern.cuts]).max(1)
+
+    def jacobian(self, pattern: SampledPattern, query: Query, chain: ChainRule) -> Jacobian:
+        pairs = [cut.nulls for cut in pattern.cuts]
+        drift = _stencil_on_planes(pattern, chain, pairs).drift_deg()
+        return labelled(_widths_deg(pairs), drift[:, 1::2] - drift[:, ::2])
+
+
+class HalfPowerWidth(Kind):
+    """Between the half-power points. An upper limit on it holds if the level at that width is under half power."""
+
+    def measure(self, pattern: SampledPattern, query: Query) -> Floats:
+        return _widths_deg([cut.half_power for cut in pattern.cuts]).max(1)
+
+    def jacobian(self, pattern: SampledPattern, query: Query, chain: ChainRule) -> Jacobian:
+        pairs = [cut.half_power for cut in pattern.cuts]
+        magnitude, gradients, step = _stencil_on_planes(pattern, chain, pairs)
+        tops = [along(plane, cut.top) for plane, cut in zip(pattern.view.planes, pattern.cuts, strict=True)]
+        of_peak = magnitudes(pattern, chain, np.stack(tops, 1))[1].repeat(2, 1)
+        slope = (magnitude[:, 2] - magnitude[:, 0]) / (2 * step)
+        drift = np.degrees((of_peak / np.sqrt(2) - gradients[:, 1]) / slope[..., None])
+        return labelled(_widths_deg(pairs), drift[:, 1::2] - drift[:, ::2])
+
+
+class ShoulderSlope(Kind):
+    """|d(level in dB) / d ln(angle from the top)| at the flattest inflection of the flanks."""
+
+    def measure(self, pattern: SampledPattern, query: Query) -> Floats:
+        slopes = np.abs(self._signed(pattern))
+        least = np.fmin(slopes[:, ::2], slopes[:, 1::2])
+        return np.fmin(least[:, 0], least[:, -1])
+
+    def jacobian(self, pattern: SampledPattern, query: Query, chain: ChainRule) -> Jacobian:
+        """The slope peaks at an inflection, so to first order it changes as that in a fixed direction does."""
+        slopes = self._signed(pattern)
+        magnitude, gradients, step = _stencil_on_planes(pattern, chain, [cut.shoulders for cut in pattern.cuts])
+        relative = gradients / magnitude[..., None]
+        from_top = 2 * np.pi * np.hstack([cut.shoulders - cut.top[:, None] for cut in pattern.cuts])
+        factor = DB_PER_NEPER * from_top * np.sign(slopes) / (2 * step)
+        return labelled(np.abs(slopes), (relative[:, 2] - relative[:, 0]) * factor[..., None])
+
+    def _signed(self, pattern: SampledPattern) -> Floats:
+        """[P, 2 planes]."""
+        parts = [cut.shoulder_slopes * np.abs(cut.shoulders - cut.top[:, None]) for cut in pattern.cuts]
+        return np.concatenate(parts, 1) * (DB_PER_NEPER / 2)
+
+
+class Pointing(Kind):
+    """The angle from the beam direction to the main lobe's peak."""
+
+    def measure(self, pattern: SampledPattern, query: Query) -> Floats:
+        return between_deg(pattern.peak_direction, pattern.view.beam)
+
+    def jacobian(self, pattern: SampledPattern, query: Query, chain: ChainRule) -> Jacobian:
+        """A length is not smooth at zero, so the pieces are its projections on bearings around the present one."""
+        beam, peak = pattern.view.beam, pattern.peak_direction
+        axes = np.array([plane[2] for plane in pattern.view.planes])
+        offset = peak @ axes.T  # [P, planes]
+        if pattern.view.is_cut:
+            tangents = (np.outer(peak @ beam, axes) - offset * beam)[:, None]
+            turns = np.array([0, np.pi])
+            bearings = np.where(offset < 0, np.pi, 0) + turns
+        else:
+            tangents = axes - offset[..., None] * peak[:, None]
+            turns = np.arange(_BEARINGS) * 2 * np.pi / _BEARINGS
+            bearings = np.arctan2(offset[:, 1:], offset[:, :1]) + turns
+        drift = _stencil(pattern, chain, peak[:, None].repeat(len(axes), 1), tangents).drift_deg()
+        units = np.stack([np.cos(bearings), np.sin(bearings), np.zeros_like(bearings)], -1)
+        values = self.measure(pattern, query)[:, None] * np.cos(turns)
+        return Jacobian(values, units[..., : len(axes)] @ drift, np.zeros(values.shape, int), units)

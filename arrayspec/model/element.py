@@ -1,0 +1,70 @@
+"""Element patterns g, in the element's own axes and with a peak of 1. `kernels.element` evaluates them.
+
+isotropic   g = 1
+cosine      g = cos(theta)^(q / 2) in front, and 0 behind; q is the exponent of the power pattern
+dipole      g = cos(pi / 2 cos(theta)) / sin(theta), half a wavelength along z (Balanis, "Antenna Theory", 4.6)
+table       bicubic interpolation of the field on an even grid of theta and phi
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from arrayspec.support.ndarrays import Floats
+
+ISOTROPIC, COSINE, DIPOLE, TABLE = range(4)
+
+_COARSEST_DEG = 5.0  # coarser tables are resampled by splines, which are truer than the kernel's local cubics
+_MOST_ROWS = 1440
+_TABLE_KR = 12.0  # a table is sampled as finely as an antenna four wavelengths across
+_MOST_OVERSHOOT = 1.1  # of a spline over the table's peak, as in a gap that the table does not cover
+
+
+class ElementPattern(NamedTuple):
+    shape: int = ISOTROPIC
+    exponent: float = 0.0
+    table: Floats = np.zeros((1, 1))  # with one row and column before the grid, and three after
+    theta_min: float = 0.0  # in radians; a table radiates nothing outside this range
+    theta_max: float = math.pi
+    whole: bool = True  # False for a table of too few directions to tell the radiated power
+
+    @property
+    def kr(self) -> float:
+        """What the pattern adds to an array's kR, which says how fast the field can change with angle."""
+        return {ISOTROPIC: 0.0, COSINE: 2 + math.sqrt(self.exponent), DIPOLE: 1.0, TABLE: _TABLE_KR}[self.shape]
+
+    @property
+    def edges_deg(self) -> tuple[float, ...]:
+        """The range of theta in which the element radiates, split at its horizon."""
+        low, high = math.degrees(self.theta_min), 90.0 if self.shape == COSINE else math.degrees(self.theta_max)
+        return (low, 90.0, high) if low < 90 < high else (low, high)
+
+
+def cosine(exponent: float) -> ElementPattern:
+    return ElementPattern(COSINE, float(exponent))
+
+
+def tabulated(theta_deg: Floats, phi_deg: Floats, gain_db: Floats, whole: bool) -> ElementPattern:
+    """An element from gains [theta, phi], whose field is resampled evenly by cubic splines."""
+    from scipy.interpolate import CubicSpline
+
+    rows = min(round(180 / np.diff(theta_deg).min(initial=_COARSEST_DEG)), _MOST_ROWS)
+    columns = 2 * min(round(180 / np.diff(phi_deg).min(initial=_COARSEST_DEG)), _MOST_ROWS // 2)
+    theta, phi = np.arange(-1, rows + 3) * 180 / rows, np.arange(-1, columns + 3) * 360 / columns
+    field = 10 ** ((gain_db - gain_db.max()) / 20)
+    by_phi = CubicSpline([*phi_deg, phi_deg[0] + 360], np.hstack([field, field[:, :1]]), 1, "periodic")
+    knots, values = [theta_deg], [by_phi(phi)]
+    # Past a pole, a meridian goes on as the one at phi + 180.
+    if theta_deg[0] == 0:
+        knots.insert(0, -theta_deg[:0:-1])
+        values.insert(0, by_phi(phi + 180)[:0:-1])
+    if theta_deg[-1] == 180:
+        knots.append(360 - theta_deg[-2::-1])
+        values.append(by_phi(phi + 180)[-2::-1])
+    if len(theta_deg) == 1:
+        table = np.tile(values[0], (len(theta), 1))
+    else:
+        table = CubicSpline(np.concatenate(knots), np.concatenate(values))(theta)
+    low, high = np.radians(theta_deg[[0, -1]]).tolist()
+    return ElementPattern(TABLE, 0.0, np.ascontiguousarray(table.clip(0, _MOST_OVERSHOOT)), low, high, whole)

@@ -1,0 +1,1 @@
+"""Compiled loops of the array sum. They compute; their callers allocate."""

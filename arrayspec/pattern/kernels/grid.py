@@ -1,0 +1,217 @@
+"""Lobes over a 2-D region, from a grid of samples, by the branch and bound of `ranking`.
+
+The main lobe is the top above the beam direction with all that is joined to it above half power. So a dip that stays
+above half power does not end it, and a ridge or a ring is one lobe. A sidelobe is any local maximum outside it.
+"""
+
+import math
+from typing import NamedTuple
+
+from arrayspec.model.kernels.field import Array, Batch, pick
+from arrayspec.native.jit import helper, kernel
+from arrayspec.pattern.kernels.climb import Climb, climb
+from arrayspec.pattern.kernels.ranking import NOISE, clear, insert, pop, push, to_beat, vertex
+from arrayspec.pattern.zones import Interior
+from arrayspec.support.ndarrays import Bools, Floats
+
+_HIGHER = 1 + 2e-6  # tops whose powers differ by less are equal, and the one that holds the beam is kept
+_RING_DOUBT = 10.0  # a ring sees a lobe in one dimension only, so its ceilings are this much less sure than the grid's
+
+
+class Grid(NamedTuple):
+    """Samples over theta and phi, in radians; or over u and v, with rings of even phi on and near the horizon."""
+
+    power: Floats  # [P, rows, columns]
+    rows: Floats
+    columns: Floats
+    polar: bool
+    ring_power: Floats  # [P, rings, S]
+    ring_heights: Floats  # the z of each ring
+
+
+class GridSearch(NamedTuple):
+    rules: Climb
+    zone: Interior
+    beam: Floats
+    sidelobes: bool  # find the main lobe, and leave it out
+    doubt: float  # a lobe may exceed the estimate from its samples by this share of their second differences
+
+
+class Scratch(NamedTuple):
+    heap: Floats  # [at least twice the longest row or ring, 4]
+    in_main_lobe: Bools  # [rows, columns]
+
+
+@helper
+def _list_row(grid: Grid, p: int, i: int, search: GridSearch, least: float, heap: Floats, size: int) -> int:
+    """Add the local maxima of one row that are in or near the zone, and whose ceilings are above `least`."""
+    rows, columns, sense, zone = grid.rows, grid.columns, search.rules.sense, search.zone
+    last_row, last_column = len(rows) - 1, len(columns) - 1
+    above, line, below = grid.power[p, max(i - 1, 0)], grid.power[p, i], grid.power[p, min(i + 1, last_row)]
+    for j in range(len(columns)):
+        before, after = max(j - 1, 0), min(j + 1, last_column)
+        here, left, right = sense * line[j], sense * line[before], sense * line[after]
+        up, down = sense * above[j], sense * below[j]
+        if not (here >= left) & (here >= right) & (here >= up) & (here >= down):
+            continue
+        if here < max(sense * above[before], sense * above[after], sense * below[before], sense * below[after]):
+            continue
+        if here - min(left, right, up, down) <= NOISE * abs(here):
+            continue
+        shift_i, top_i = vertex(up, here, down) if 0 < i < last_row else (0.0, here)
+        shift_j, top_j = vertex(left, here, right) if 0 < j < last_column else (0.0, here)
+        ceiling = top_i + top_j - here + search.doubt * (4 * here - left - right - up - down)
+        if ceiling <= least:
+            continue
+        x, y = rows[i] + shift_i * (rows[1] - rows[0]), columns[j] + shift_j * (columns[1] - columns[0])
+        if grid.polar:
+            x, y, z = math.sin(x) * math.cos(y), math.sin(x) * math.sin(y), math.cos(x)
+        elif x * x + y * y < 1:
+            z = math.sqrt(1 - x * x - y * y)
+        else:
+            continue
+        # Near the horizon a small error in u or v is a large one in z.
+        slack = 1 / search.rules.kr / (1.0 if grid.polar else max(z, 1 / math.sqrt(search.rules.kr)))
+        if zone.least - slack <= x * zone.axis[0] + y * zone.axis[1] + z * zone.axis[2] <= zone.most + slack:
+            size = push(heap, size, ceiling, x, y, z)
+    return size
+
+
+@helper
+def _list_ring(ring: Floats, z: float, search: GridSearch, heap: Floats, size: int) -> int:
+    sense, across = search.rules.sense, math.sqrt(1 - z * z)
+    for i in range(len(ring)):
+        a, b, c = sense * ring[i - 1], sense * ring[i], sense * ring[i + 1 - len(ring)]
+        if b >= a and b >= c and (i == 0 or b - min(a, c) > NOISE * abs(b)):  # a level ring is listed once
+            shift, top = vertex(a, b, c)
+            phi = 2 * math.pi * (i + shift) / len(ring)
+            ceiling = top + _RING_DOUBT * search.doubt * (2 * b - a - c)
+            size = push(heap, size, ceiling, across * math.cos(phi), across * math.sin(phi), z)
+    return size
+
+
+@helper
+def _cell(grid: Grid, x: float, y: float, z: float) -> tuple[int, int]:
+    """The sample nearest to a direction."""
+    if grid.polar:
+        x, y = math.atan2(math.sqrt(x * x + y * y), z), math.atan2(y, x) % (2 * math.pi)
+    i, j = (
+        (x - grid.rows[0]) / (grid.rows[1] - grid.rows[0]),
+        (y - grid.columns[0]) / (grid.columns[1] - grid.columns[0]),
+    )
+    return min(max(int(i + 0.5), 0), len(grid.rows) - 1), min(int(j + 0.5), len(grid.columns) - 1)
+
+
+@helper
+def _touches(marked: Bools, i: int, j: int) -> bool:
+    """Whether a sample or one beside it is marked. Columns wrap; on a u-v grid the outer ones are never marked."""
+    after = j + 1 - marked.shape[1]
+    for row in range(max(i - 1, 0), min(i + 2, len(marked))):
+        if marked[row, j - 1] or marked[row, j] or marked[row, after]:
+            return True
+    return False
+
+
+@helper
+def _mark_main_lobe(grid: Grid, p: int, main: Floats, marked: Bools) -> None:
+    """Mark the samples joined to the main lobe's top above half power, by sweeps to and fro until none is added."""
+    rows, columns = marked.shape
+    for i in range(rows):
+        for j in range(columns):
+            marked[i, j] = False
+    first, j = _cell(grid, main[1], main[2], main[3])
+    marked[first, j] = True
+    last, way, grown = first, 1, True
+    while grown:
+        grown, i = False, first - 1 if way > 0 else last + 1
+        while first - 1 <= i <= last + 1:
+            for n in range(columns if 0 <= i < rows else 0):
+                j = n if way > 0 else columns - 1 - n
+                if grid.power[p, i, j] < main[0] / 2 or marked[i, j]:
+                    continue
+                if (grid.polar or grid.rows[i] ** 2 + grid.columns[j] ** 2 <= 1) and _touches(marked, i, j):
+                    marked[i, j], grown = True, True
+                    first, last = min(first, i), max(last, i)
+            i += way
+        way = -way
+
+
+@helper
+def _same_top(top: Floats, x: float, y: float, z: float, kr: float) -> bool:
+    # At the horizon a flat array's peak is level to the fourth order, and is found less exactly.
+    loose = 0.15 / math.sqrt(kr)
+    near = max(0.25 / kr, loose if abs(z) < loose else 0.0)
+    return bool((top[1] - x) ** 2 + (top[2] - y) ** 2 + (top[3] - z) ** 2 < near * near)
+
+
+@helper
+def _rank_once(ranking: Floats, height: float, x: float, y: float, z: float, kr: float) -> None:
+    """Several candidates may climb to one top. It is ranked once, at the greatest height that any reached."""
+    for k in range(len(ranking)):
+        if ranking[k, 0] == -math.inf:
+            break
+        if _same_top(ranking[k], x, y, z, kr):
+            if height <= ranking[k, 0]:
+                return
+            insert(ranking[: k + 1], height, x, y, z)
+            return
+    insert(ranking, height, x, y, z)
+
+
+@helper
+def _rank_lobes(
+    array: Array, grid: Grid, p: int, search: GridSearch, scratch: Scratch, main: Floats, out: Floats
+) -> bool:
+    """Fill the ranking `out`. Return False if the main lobe turns out to have a higher top, which is put in `main`."""
+    heap, rules, zone = scratch.heap, search.rules, search.zone
+    rings, longest = len(grid.ring_heights), max(len(grid.columns), grid.ring_power.shape[2])
+    cap = main[0] if search.sidelobes else math.inf  # any lobe above this may be the main lobe's own top
+    line, marked = 0, False
+    clear(out)
+    while line < rings + len(grid.rows):
+        size, least = len(heap) * 0, min(cap, to_beat(out, rules.sense, array.floor))
+        while line < rings + len(grid.rows) and size + longest <= len(heap):
+            if line < len(grid.rows):
+                size = _list_row(grid, p, line, search, least, heap, size)
+            else:
+                ring = line - len(grid.rows)
+                size = _list_ring(grid.ring_power[p, ring], grid.ring_heights[ring], search, heap, size)
+            line += 1
+        while size and heap[0, 0] > min(cap, to_beat(out, rules.sense, array.floor)):
+            x, y, z = heap[0, 1], heap[0, 2], heap[0, 3]
+            size = pop(heap, size)
+            if search.sidelobes and _same_top(main, x, y, z, rules.kr):
+                continue
+            height, x, y, z = climb(array, rules, x, y, z)
+            if not zone.least <= x * zone.axis[0] + y * zone.axis[1] + z * zone.axis[2] <= zone.most:
+                continue
+            if search.sidelobes and height <= 4 * array.floor:
+                continue
+            if search.sidelobes and height >= main[0] / 2:
+                joined = _same_top(main, x, y, z, rules.kr)
+                if not joined:
+                    if not marked:
+                        _mark_main_lobe(grid, p, main, scratch.in_main_lobe)
+                        marked = True
+                    i, j = _cell(grid, x, y, z)
+                    joined = _touches(scratch.in_main_lobe, i, j)
+                if joined and height > _HIGHER * main[0]:
+                    main[0], main[1], main[2], main[3] = height, x, y, z
+                    return False
+                if joined:
+                    continue
+            _rank_once(out, height, x, y, z, rules.kr)
+    return True
+
+
+@kernel
+def search_grid(
+    start: int, stop: int, batch: Batch, grid: Grid, search: GridSearch, scratch: Scratch, main: Floats, out: Floats
+) -> None:
+    """Fill the rankings `out` [P, R, 4]; and for sidelobes, `main` [P, 4] with the main lobe's power and direction."""
+    for p in range(start, stop):
+        array, beam = pick(batch, p), search.beam
+        if search.sidelobes:
+            main[p, 0], main[p, 1], main[p, 2], main[p, 3] = climb(array, search.rules, beam[0], beam[1], beam[2])
+        while not _rank_lobes(array, grid, p, search, scratch, main[p], out[p]):
+            pass

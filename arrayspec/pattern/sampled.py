@@ -1,0 +1,84 @@
+"""The sampled pattern of a batch of arrays under one condition. Each feature is found once, when first asked for."""
+
+import numpy as np
+
+from arrayspec.geometry.directions import UP, along
+from arrayspec.model.array import ArrayModel
+from arrayspec.pattern import cuts, region
+from arrayspec.pattern.accuracy import Accuracy
+from arrayspec.pattern.kernels.grid import Grid
+from arrayspec.pattern.peaks import HIGHEST, Peaks, merged
+from arrayspec.pattern.view import View
+from arrayspec.pattern.zones import Arcs, Zone
+from arrayspec.support.lazy import lazy
+from arrayspec.support.ndarrays import Floats
+
+_NO_SPANS = np.empty((0, 2))
+
+
+class SampledPattern:
+    def __init__(
+        self, model: ArrayModel, view: View, accuracy: Accuracy, keep: int = 1, half_power: bool = True
+    ) -> None:
+        """`keep` is the number of peaks wanted of each search. Without `half_power` those points are skipped."""
+        self.model, self.view, self.accuracy, self.keep, self._half_power = model, view, accuracy, keep, half_power
+        self._extremes: dict[tuple[Zone, float], Peaks] = {}
+
+    @lazy
+    def cuts(self) -> list[cuts.Cut]:
+        """The main lobe in each plane of the view; on a cut, its sidelobes too."""
+        spans = self.view.unrolled if self.view.is_cut else _NO_SPANS
+        return [
+            cuts.find_lobes(self.model, Arcs(plane, spans), self.accuracy, self.keep, self._half_power)
+            for plane in self.view.planes
+        ]
+
+    @lazy
+    def _grid(self) -> Grid:
+        return region.sample_region(self.model, self.view, self.accuracy)
+
+    @lazy
+    def _lobes(self) -> tuple[Peaks, Peaks]:
+        return region.find_lobes(self.model, self._grid, self.view, self.accuracy, self.keep)
+
+    @property
+    def peak(self) -> Floats:
+        """Power [P] at the top of the main lobe."""
+        return self.cuts[0].peak if self.view.is_cut else self._lobes[0].power[:, 0]
+
+    @lazy
+    def peak_direction(self) -> Floats:
+        return along(self.view.planes[0], self.cuts[0].top) if self.view.is_cut else self._lobes[0].directions[:, 0]
+
+    @property
+    def sidelobes(self) -> Peaks:
+        return self.cuts[0].sidelobes if self.view.is_cut else self._lobes[1]
+
+    @lazy
+    def beam_power(self) -> Floats:
+        """Power [P] in the beam direction."""
+        return self.model.power(self.view.beam[None])[:, 0]
+
+    @lazy
+    def mean_power(self) -> Floats:
+        """Power [P] averaged over the sphere."""
+        return self.model.mean_power(self.accuracy.least_rings)
+
+    def extremes(self, zone: Zone, sense: float = HIGHEST) -> Peaks:
+        """The highest or lowest points of a zone, and all of its isolated points."""
+        if (zone, sense) not in self._extremes:
+            self._extremes[zone, sense] = self._find_extremes(zone, sense)
+        return self._extremes[zone, sense]
+
+    def _find_extremes(self, zone: Zone, sense: float) -> Peaks:
+        model, view, points, parts = self.model, self.view, zone.points(), []
+        if len(points):
+            parts.append(Peaks(model.power(points), np.broadcast_to(points, (model.size, *points.shape))))
+        for arcs in zone.outline(view):
+            samples = self.cuts[0].found.samples if view.is_cut and arcs.circle is view.planes[0] else None
+            parts.append(cuts.extremes_on_arcs(model, arcs, sense, self.accuracy, self.keep, samples))
+        if (interior := zone.interior(view)) is not None:
+            parts.append(region.extremes_within(model, self._grid, view, self.accuracy, self.keep, interior, sense))
+        if not parts:  # under this condition, nothing of the zone is in the region
+            return Peaks(np.full((model.size, 1), np.nan), np.broadcast_to(UP, (model.size, 1, 3)))
+        return merged(parts, sense, max(self.keep, len(points)))

@@ -1,0 +1,50 @@
+"""About how long one design takes to score, from sizes alone.
+
+It sizes batches and default budgets. Since it reads no clock, a seed gives the same design on a fast machine and on a
+slow one. The times were measured on one core of the machine of docs/benchmarks.md; only their ratios matter much.
+"""
+
+import math
+
+import numpy as np
+
+from arrayspec.metrics.directivity import Directivity
+from arrayspec.metrics.layout import Distance
+from arrayspec.pattern.accuracy import SEARCH
+from arrayspec.plan.conditions import Condition
+from arrayspec.plan.plan import Plan
+from arrayspec.spec.checks import extent
+
+_TERM_NS, _TURNED_TERM_NS = 0.9, 15.0  # one element in one direction
+_DIRECTION_NS, _PATTERNED_DIRECTION_NS = 3.0, 15.0  # besides its terms
+_COLUMN_NS, _CELL_NS = 0.3, 5.0  # on a u-v grid: one column of the lattice in one cell, and the search of that cell
+_DESIGN_NS = 800.0
+_LOBE_DIRECTIONS, _CLIMB_DIRECTIONS = 130, 1000  # for pinning down the lobes of a cut, and of a 2-D region
+_USUAL_SIZE = 0.75  # of the most that a layout's bounds allow
+
+
+def effort_ns(plan: Plan) -> float:
+    radius = _USUAL_SIZE * extent(plan.spec) / 2 / plan.wavelength
+    pairs = plan.count**2 if plan.terms_of(Distance) else 0
+    return pairs + sum(_under(plan, condition, radius) for condition in plan.conditions)
+
+
+def _under(plan: Plan, condition: Condition, radius: float) -> float:
+    manifold = condition.manifold
+    kr = 2 * math.pi * radius * condition.frequency_ratio + 3 + manifold.element.kr
+    direction_ns = plan.count * (_TERM_NS if manifold.shares_element else _TURNED_TERM_NS)
+    direction_ns += _DIRECTION_NS if manifold.is_isotropic else _PATTERNED_DIRECTION_NS
+    directions = math.pi * kr / SEARCH.cut_step + _LOBE_DIRECTIONS * math.sqrt(len(plan.queries))
+    total = _DESIGN_NS
+    if plan.view.region == "hemisphere" and plan.layout.dimensions < 3 and manifold.shares_element:
+        side, columns = 2 * kr / SEARCH.grid_step + 8, len(np.unique(plan.uniform.positions[0, :, 0]))
+        total += side**2 * (_COLUMN_NS * columns + _CELL_NS)
+        directions += 2 * side + _CLIMB_DIRECTIONS
+    elif not plan.view.is_cut:
+        rings = max(2.3 * kr, min(105, 5 * kr))  # in a hemisphere, as `region.sample_region` spaces them
+        directions += (4 if plan.view.ends_at_horizon else 8) * rings**2
+    if plan.terms_of(Directivity) and manifold.is_isotropic:
+        total += 2 * plan.count**2
+    elif plan.terms_of(Directivity):
+        directions += 6 * max(SEARCH.least_rings, 0.75 * kr) ** 2
+    return total + directions * direction_ns

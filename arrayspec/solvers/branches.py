@@ -1,0 +1,121 @@
+"""Independent parts of one search, run side by side: restarts, or sets of local searches.
+
+Each branch has random numbers, a share of the budget and an archive of its own, and they are joined in their order. So
+under a counted budget the outcome does not depend on how many run at once.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from typing import Generic, TypeVar
+
+import numpy as np
+
+from arrayspec.native.processes import side_by_side, workers_for
+from arrayspec.solvers.archive import Found, score_of
+from arrayspec.solvers.budget import RunBudget
+from arrayspec.solvers.search import Improvement, Outlook, Search
+
+T = TypeVar("T")
+
+
+@dataclass
+class _Outcome(Generic[T]):
+    found: T
+    best: Found | None
+    evaluations: int
+    iterations: int
+    work_ns: float
+    settled: str
+    history: list[Improvement] = field(default_factory=list)
+
+
+def _part(most: float, spent: float, until: float, k: int, count: int) -> float:
+    """Branch k's whole share of what is left of a count."""
+    return most if math.isinf(most) else max(1, (int(most * until - spent) + count - 1 - k) // count)
+
+
+def in_branches(search: Search, count: int, work: Callable[[Search, int], T], forked: bool = True) -> list[T]:
+    """`work(branch, k)` for `count` branches, which share what is left of the budget up to `search.until`.
+
+    Branches after one that proves its design optimal are dropped, as are those that the time has run out for.
+    """
+    before, until = replace(search.budget), search.until
+    workers, began = workers_for(count) if forked else 1, before.clock.seconds
+    waves, seconds = math.ceil(count / workers), before.first_second + until * before.most_seconds - began
+    entropy, start = int(search.rng.spawn(1)[0].integers(2**63)), search.outlook()
+    shown = [start]
+
+    def budget_of(k: int) -> RunBudget:
+        # Under a counted budget the clock is only a deadline. Else each wave of branches has its share of the time.
+        last = began + seconds * (1 if before.is_counted else (k // workers + 1) / waves)
+        return RunBudget(
+            before.stop,
+            _part(before.most_evaluations, before.evaluations, until, k, count),
+            _part(before.most_iterations, before.iterations, 1.0, k, count),
+            _part(before.most_work_ns, before.work_ns, until, k, count),
+            min(before.clock.seconds, last - 1e-9),
+            last,
+            before.clock,
+        )
+
+    def overall(own: Outlook, k: int, earlier: int) -> Outlook:
+        """The whole search as seen from one branch, on the guess that the other workers keep pace with it."""
+        share = max(start.share + (until - start.share) * (k // workers + own.share) / waves, before.time_share)
+        leader = min(filter(None, (own.leader, shown[0].leader)), key=score_of, default=None)
+        shown[0] = Outlook(
+            own.plan, before.evaluations + workers * (earlier + own.evaluations), min(share, 1.0), leader
+        )
+        return shown[0]
+
+    spent_here = [0]
+
+    def run(k: int, here: bool) -> _Outcome[T] | None:
+        budget = budget_of(k)
+        if k and budget.halted:
+            return None
+        branch = Search(search.plan, budget, None, np.random.default_rng([entropy, k]) if k else search.rng)
+        branch.bound = search.bound
+        if here and (watch := search.watch):
+            branch.watch = lambda own: watch(lambda: overall(own(), k, spent_here[0]))
+        found, best = work(branch, k), branch.archive.best()
+        overall(branch.outlook(), k, spent_here[0])
+        spent_here[0] += budget.evaluations
+        return _Outcome(
+            found, best, budget.evaluations, budget.iterations, budget.work_ns, branch.settled, branch.history
+        )
+
+    def waiting() -> None:
+        if search.watch:
+            search.watch(lambda: shown[0])
+
+    outcomes: list[_Outcome[T]] = []
+    for outcome in side_by_side(run, count, workers, before.stop, waiting):
+        if outcome is not None:
+            outcomes.append(outcome)
+            if outcome.settled == "optimal":
+                break
+    _join(search, outcomes, in_order=before.is_counted)
+    return [outcome.found for outcome in outcomes]
+
+
+def _join(search: Search, outcomes: list[_Outcome[T]], in_order: bool) -> None:
+    """The history lists the branches one after another, as one core would run them; or else by the clock."""
+    budget, first, entries = search.budget, search.budget.evaluations, []
+    for outcome in outcomes:
+        for evaluations, seconds, score in outcome.history:
+            counted = budget.evaluations + evaluations if in_order else first + evaluations
+            entries.append(Improvement(counted, seconds, score))
+        budget.evaluations += outcome.evaluations
+        budget.iterations += outcome.iterations
+        budget.work_ns += outcome.work_ns
+        if outcome.best:
+            search.archive.offer(outcome.best.point[None], np.array([outcome.best.score]), dense=True)
+    for entry in entries if in_order else sorted(entries, key=lambda entry: entry.seconds):
+        last = search.history[-1] if search.history else Improvement(0, 0.0, math.inf)
+        if entry.score < last.score:
+            search.history.append(
+                Improvement(max(entry.evaluations, last.evaluations), max(entry.seconds, last.seconds), entry.score)
+            )
+    if outcomes[-1].settled == "optimal" or all(outcome.settled for outcome in outcomes):
+        search.settled = outcomes[-1].settled

@@ -1,0 +1,198 @@
+"""Masks over continuous zones, by the exchange method (Hettich and Kortanek, "Semi-Infinite Programming", 1993).
+
+Solve the cone program on some directions, find the lobes of its design that break a mask, add those directions, and
+repeat until none does. Each program is a relaxation of the whole, so the dual value of each is a lower bound.
+"""
+
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from arrayspec.metrics.directivity import Directivity
+from arrayspec.metrics.jacobian import DB_PER_NEPER
+from arrayspec.metrics.levels import Level
+from arrayspec.pattern.accuracy import FINE
+from arrayspec.pattern.sampled import SampledPattern
+from arrayspec.plan import evaluate
+from arrayspec.plan.conditions import Condition
+from arrayspec.plan.terms import Term
+from arrayspec.solvers.convex.basis import Basis, WeightBounds
+from arrayspec.solvers.convex.interior_point import Status
+from arrayspec.solvers.convex.program import Program
+from arrayspec.solvers.masks import Mask, distinct
+from arrayspec.solvers.search import Search
+from arrayspec.support.ndarrays import Complexes, Floats
+
+_ROUNDS = 40
+_COST_TOLERANCE, _LIMIT_TOLERANCE = 8e-4, 2e-4  # of the field: 0.007 dB, and less than the margin of limits
+_DEEPEST_COST, _DEEPEST_LIMIT_DB = 1e-6, -180.0  # a field ratio is not pursued below these
+_FIRST_LEVEL = 0.1  # the field ratio that a cost is scaled by until there is a design
+_LEAST_FACTOR = 0.1  # limits that hold with this much to spare are not pressed further
+# The first directions are half a lobe apart where that is cheap. They are never much more than a lobe apart, or nothing
+# would hold the pattern down.
+_FEW_UNKNOWNS, _STEP_IF_FEW, _CUT_STEP, _GRID_STEP = 80, 0.7, 1.4, 2.2
+# Rows far from binding make a program slow, but dropping them early lets the pattern swing back. So those under this
+# share of their mask are dropped only once no lobe is over it by more than this factor.
+_SLACK_ROW, _SETTLING = 0.3, 1.05
+_MOST_NEW_ROWS = 3000
+_STEADY_LEVEL, _STEADY_REFERENCE = 3e-3, 1e-3  # relative changes between two rounds
+_SCORING_SLOWDOWN, _NS_PER_MULTIPLICATION = 30, 0.1
+
+
+@dataclass
+class Limit:
+    """|rows[m] @ z| <= level * (reference . z) for each m; or for directivity, the same of the norm |rows @ z|."""
+
+    mask: Mask
+    reference: Floats
+    rows: Complexes  # [M, K, C]; for directivity [C, C]
+
+    @property
+    def is_norm(self) -> bool:
+        return isinstance(self.mask.term.kind, Directivity)
+
+    @property
+    def level(self) -> float:
+        return float(10 ** (max(self.mask.limit_db, _DEEPEST_LIMIT_DB) / 20))
+
+
+@dataclass
+class Problem:
+    limits: list[Limit]
+    beam: Floats  # `beam . z` is 1
+    bounds: WeightBounds
+    negative: list[Floats] = field(default_factory=list)  # rows whose product with z may not be positive
+
+
+class Outcome(NamedTuple):
+    z: Floats
+    lower: float  # of the field ratio that was minimised
+    elastic: bool  # that ratio was a common factor on all limits, since there was no cost or the limits did not hold
+
+
+class Exchange:
+    def __init__(self, search: Search, basis: Basis) -> None:
+        self.search, self.basis = search, basis
+        self.broke_down = False  # some program was neither solved nor shown to be infeasible
+        self._known: dict[object, Complexes] = {}  # the rows with which each mask's last solution ended
+        self._probe = basis.design_of(np.random.default_rng(0).standard_normal(basis.size))
+
+    def rows(self, condition: Condition, directions: Floats) -> Complexes:
+        """The field [M, K, C] of each control."""
+        return condition.model(self.basis.design).steering_matrix(directions, self.basis.feed)
+
+    def _new_rows(self, condition: Condition, directions: Floats) -> Complexes:
+        return self.rows(condition, directions[distinct(condition.model(self._probe).power(directions)[0])])
+
+    def _radiation(self, condition: Condition) -> Floats:
+        """R with R^T R = T^H Q T, so that |R z| is the root mean square of the field over the sphere."""
+        power = condition.model(self.basis.design).power_matrix(self.basis.feed, FINE.least_rings)
+        values, vectors = np.linalg.eigh(power.real)
+        return np.sqrt(np.maximum(values, 0))[:, None] * vectors.T
+
+    @staticmethod
+    def _key(mask: Mask) -> object:
+        return mask.term, mask.condition, mask.view, mask.zone, mask.hole and mask.hole.spread
+
+    def limit(self, mask: Mask, reference: Floats) -> Limit:
+        key = self._key(mask)
+        if key not in self._known and isinstance(mask.term.kind, Directivity):
+            self._known[key] = self._radiation(mask.condition)
+        elif key not in self._known:
+            step = _CUT_STEP if mask.view.is_cut else _GRID_STEP
+            directions = mask.sample(_STEP_IF_FEW if self.basis.size < _FEW_UNKNOWNS else step)
+            self._known[key] = self._new_rows(mask.condition, directions)
+        return Limit(mask, reference, self._known[key])
+
+    def _program(self, problem: Problem, z: Floats, levels: dict[Term, float]) -> tuple[Program, Floats]:
+        """The program and its cost. The unknowns are z, a factor on each cost's last level, and the bounds' scale.
+
+        With no `levels` of costs the program is elastic: one factor on all limits is minimised. Each limit's rows are
+        divided by its level, so that all are about 1. A cost's reference is taken from the last z, which is exact
+        where all conditions share the normalisation.
+        """
+        size, scaled = self.basis.size, problem.bounds.need_scale
+        program = Program(size + max(len(levels), 1) + int(scaled))
+        form, cost = program.form, np.zeros(program.size + 1)
+        self.basis.confine(program, problem.bounds, form(np.ones(1), program.size - 1) if scaled else form())
+        for row in problem.negative:
+            program.positive(form(-row))
+        for limit in problem.limits:
+            term, reference = limit.mask.term, max(abs(float(limit.reference @ z)), 1e-9)
+            if limit.mask.is_cost and not levels:
+                continue
+            if limit.mask.is_cost:
+                level, at = levels[term], size + list(levels).index(term)
+                top, floor = form(np.ones(1), at), max(limit.level, _DEEPEST_COST) / level
+                # Several costs in dB are a concave sum, whose tangent is minimised again and again.
+                is_ratio = isinstance(term.kind, Level) and term.kind.as_ratio
+                cost[at] = abs(term.weight or 0) * (level if is_ratio else DB_PER_NEPER)
+            elif levels:
+                level, top, floor = limit.level, form(limit.reference / reference), 0.0
+            else:
+                level, top, floor, cost[size] = limit.level, form(np.ones(1), size), _LEAST_FACTOR, 1.0
+            program.positive(top - form(constant=floor))
+            if len(limit.rows):
+                within = program.norm_within if limit.is_norm else program.each_within
+                within(limit.rows / (level * reference), top)
+        return program, cost / cost.max()
+
+    def _add_lobes(self, limit: Limit, z: Floats, allowed: float) -> bool:
+        """Add the directions of lobes that stand above `allowed`. Return whether any did by more than the tolerance."""
+        mask, tolerance = limit.mask, _COST_TOLERANCE if limit.mask.is_cost else _LIMIT_TOLERANCE
+        if limit.is_norm or not mask.zone.outline(mask.view):
+            return False
+        model, keep = (
+            mask.condition.model(self.basis.design_of(z)),
+            min(_MOST_NEW_ROWS, 40 + 3 * self.search.plan.count),
+        )
+        (power,), (directions,) = SampledPattern(model, mask.view, FINE, keep).extremes(mask.zone)
+        above = (power > (allowed * (1 + tolerance / 5)) ** 2) & mask.covers(directions)
+        if not above.any():
+            return False
+        highest = np.sqrt(power[above].max())
+        if highest < _SETTLING * allowed:
+            limit.rows = limit.rows[np.linalg.norm(limit.rows @ z, axis=1) > _SLACK_ROW * allowed]
+        limit.rows = np.concatenate([limit.rows, self._new_rows(mask.condition, directions[above])])
+        self._known[self._key(mask)] = limit.rows
+        return bool(highest > allowed * (1 + tolerance))
+
+    def solve(self, problem: Problem) -> Outcome | None:
+        """Every round's design is offered to the search, so that one cut short by time still has a result."""
+        search, size = self.search, self.basis.size
+        levels = {limit.mask.term: _FIRST_LEVEL for limit in problem.limits if limit.mask.is_cost}
+        if not problem.beam.any():
+            return None
+        z, outcome = problem.beam / (problem.beam @ problem.beam), None
+        for _ in range(_ROUNDS):
+            if search.budget.halted:
+                break
+            program, cost = self._program(problem, z, levels)
+            solution = program.solve(cost, program.form(problem.beam, constant=-1), lambda: search.budget.halted)
+            if solution.status is not Status.SOLVED:
+                self.broke_down |= solution.status is Status.BROKE_DOWN and not search.budget.halted
+                if not levels or all(limit.mask.is_cost for limit in problem.limits):
+                    break
+                levels = {}  # find out how near to the limits a design can come
+                continue
+            before, z, factors = z, solution.x[:size], solution.x[size : size + max(len(levels), 1)]
+            lower = solution.lower * next(iter(levels.values()), 1.0)
+            if outcome and outcome.elastic == (not levels):
+                lower = max(lower, outcome.lower)
+            outcome = Outcome(z, lower, not levels)
+            levels = {term: max(levels[term] * f, _DEEPEST_COST) for term, f in zip(levels, factors, strict=False)}
+            point = self.basis.point(z)[None]
+            work_ns = _SCORING_SLOWDOWN * search.effort_ns + _NS_PER_MULTIPLICATION * solution.work
+            search.offer(point, evaluate.score(search.plan, point, FINE, margins=0.2), work_ns)
+            changing = len(levels) > 1 and np.abs(factors - 1).max() > _STEADY_LEVEL
+            for limit in problem.limits:
+                if limit.mask.is_cost and not levels:
+                    continue
+                level = levels[limit.mask.term] if limit.mask.is_cost else limit.level * (1 if levels else factors[0])
+                reference = abs(float(limit.reference @ z))
+                changing |= self._add_lobes(limit, z, level * reference)
+                changing |= abs(limit.reference @ (z - before)) > _STEADY_REFERENCE * reference
+            if not changing:
+                break
+        return outcome

@@ -1,0 +1,1 @@
+"""Methods for thinned and quantised weights."""

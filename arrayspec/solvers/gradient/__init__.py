@@ -1,0 +1,1 @@
+"""Local methods for continuous variables, which follow gradients, and the search that starts them many times."""

@@ -1,0 +1,36 @@
+"""What `auto` asks of a method: whether it accepts a plan, and to solve it."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+
+from arrayspec.solvers.search import Search
+
+
+class Solver(ABC):
+    def __init__(self, search: Search) -> None:
+        self.search, self.plan = search, search.plan
+
+    @abstractmethod
+    def refusal(self) -> str | None:
+        """Why this method does not suit the plan and its budget; None if it does."""
+
+    @abstractmethod
+    def description(self, passed_over: str) -> str:
+        """The method and why it suits, for the user. `passed_over` is the refusal of the method before it."""
+
+    @abstractmethod
+    def solve(self) -> None:
+        """Offer designs to the search until it is done."""
+
+
+def solve_by_first(search: Search, kinds: Sequence[type[Solver]]) -> None:
+    """Run the first of some methods that accepts the plan. The last accepts any."""
+    passed_over = ""
+    for kind in kinds:
+        solver = kind(search)
+        refusal = solver.refusal()
+        if refusal is None:
+            search.method = solver.description(passed_over)
+            solver.solve()
+            return
+        passed_over = refusal

@@ -1,0 +1,121 @@
+"""Random fixed designs over the whole product of layouts, regions, beams, elements, scan, band and bits."""
+
+import numpy as np
+
+# Element files, as functions of the element's own axes.
+FIELDS = {
+    "lopsided": lambda x, y, z: 1.2 + 0.8 * z + 0.2 * x + 0.1 * y,
+    "rippled": lambda x, y, z: (1.1 + z) ** 2 * (1 + 0.02 * np.cos(25 * x)),
+    "front only": lambda x, y, z: (0.3 + z) * (z > -1e-9),
+}
+
+
+def write_element(folder, name):
+    path = folder / f"{name}.csv"
+    if not path.exists():
+        theta, phi = np.meshgrid(np.arange(0, 91 if name == "front only" else 181, 2.0), np.arange(0, 360, 2.0))
+        t, p = np.radians(theta.ravel()), np.radians(phi.ravel())
+        gain = 20 * np.log10(FIELDS[name](np.sin(t) * np.cos(p), np.sin(t) * np.sin(p), np.cos(t)))
+        np.savetxt(path, np.c_[theta.ravel(), phi.ravel(), gain], "%.6f", ",", header="theta,phi,gain_db", comments="")
+    return str(path)
+
+
+def chooser(rng):
+    return lambda *options: options[rng.integers(len(options))]
+
+
+def geometry(rng):
+    """A `[geometry]` table, and its number of elements."""
+    pick, count = chooser(rng), int(rng.integers(2, 11))
+    spacing = pick(0.25, 0.5, 0.5, rng.uniform(0.2, 0.9), rng.uniform(0.2, 0.6))
+    kind = pick(
+        "linear", "linear", "circular", "circular", "rectangular", "rectangular", "other", "plane", "space", "line"
+    )
+    if kind == "linear":
+        return {
+            "kind": kind,
+            "elements": count,
+            "spacing": pick(spacing, rng.uniform(0.2, 0.7, count - 1).tolist()),
+        }, count
+    if kind == "circular":
+        return {"kind": kind, "elements": count, "spacing": pick(spacing, rng.uniform(0.2, 0.9, count).tolist())}, count
+    if kind == "rectangular":
+        rows, columns = int(rng.integers(1, 4)), int(rng.integers(2, 5))
+        lattice = pick("square", "triangular")
+        return {"kind": kind, "rows": rows, "columns": columns, "spacing": spacing, "lattice": lattice}, rows * columns
+    if kind == "other":
+        return pick(
+            ({"kind": "elliptical", "elements": count, "semi_axes": rng.uniform(0.3, 1.2, 2).tolist()}, count),
+            ({"kind": "rings", "radii": [spacing, 2 * spacing], "counts": [3, 7]}, 10),
+            ({"kind": "hexagonal", "radii": [spacing], "counts": [6], "center": True}, 7),
+        )
+    if kind == "line":
+        axis = pick([0, 0, 1], [0, 0, 1], [0, 1, 0], rng.normal(size=3))
+        positions = np.outer(np.arange(count) * min(spacing, 0.6), axis / np.linalg.norm(axis))
+    else:
+        positions = rng.uniform(-1, 1, (count, 3)) * [1, 1, pick(1, 0.4, 0.01) if kind == "space" else 0]
+    return {"kind": "custom", "positions": positions.tolist()}, count
+
+
+def beam(rng, region):
+    pick = chooser(rng)
+    phi = pick(0.0, 0.0, 90.0, rng.uniform(0, 360), rng.uniform(0, 360))
+    if region == "azimuth":
+        return [90.0, phi]
+    theta = pick(0.0, 90.0, rng.uniform(0, 60), rng.uniform(0, 60), rng.uniform(60, 90), rng.uniform(80, 90))
+    other = {"elevation": -theta, "sphere": 180 - theta}.get(region, theta)
+    return [pick(theta, other), phi]
+
+
+def element(rng, folder):
+    pick = chooser(rng)
+    facing = pick("z", "z", "z", "x", "y", "outward", "outward")
+    kind = pick("isotropic", "isotropic", "cosine", "cosine", "dipole", "file")
+    if kind == "cosine":
+        # Two opposite elements of exponent 0 are both lit on their common edge, a spike of no width that no sample
+        # sees.
+        flat = 0.1 if facing == "outward" else 0
+        return {"model": kind, "exponent": pick(1, 1, 2, flat, 0.3, rng.uniform(1, 8)), "facing": facing}
+    if kind == "dipole":
+        return {"model": kind, "axis": pick("x", "y", "z"), **pick({}, {}, {"facing": "outward"})}
+    if kind == "file":
+        return {"file": write_element(folder, pick(*FIELDS)), "facing": facing}
+    return {}
+
+
+def zones(rng, region):
+    low, high = {"elevation": (-90, 90), "azimuth": (-180, 180), "hemisphere": (0, 90), "sphere": (0, 180)}[region]
+    points = [[rng.uniform(0, 90), rng.uniform(0, 360)]]
+    points += [rng.uniform(low, high)] if region in ("azimuth", "elevation") else []
+    near = rng.uniform(low, high - 1)
+    between = [near, min(near + chooser(rng)(3, 20, 200) * rng.random() + 0.01, high)]
+    return [{"at_deg": points}, {"between_deg": between}, {"outside_deg": rng.uniform(2, 80)}]
+
+
+def fixed_spec(seed, folder, regions=("azimuth", "elevation", "hemisphere", "sphere")):
+    """It may be one that is refused, as where the element radiates nothing towards the beam."""
+    rng = np.random.default_rng(seed)
+    pick = chooser(rng)
+    (layout, count), region = geometry(rng), pick(*regions)
+    amplitude = pick(np.ones(count), rng.uniform(0.2, 1, count), np.hanning(count + 2)[1:-1])
+    amplitude = amplitude * pick(1, 1, 1, np.arange(count) != 1)
+    excitation = {"amplitude": amplitude.tolist(), "phase_deg": rng.normal(0, pick(0, 0, 10, 60), count).tolist()}
+    operating = pick({}, {}, {"scan_deg": [beam(rng, region)]}) | pick(
+        {}, {}, {"frequencies_hz": [pick(0.9e9, 1.02e9, 1.2e9)]}
+    )
+    spec = {
+        "frequency_hz": 1e9,
+        "geometry": layout,
+        "excitation": excitation | pick({}, {}, {}, {"phase_bits": int(rng.integers(1, 6))}),
+        "element": element(rng, folder),
+        "beam": dict(zip(("theta_deg", "phi_deg"), beam(rng, region), strict=True)),
+        "pattern": {"region": region},
+        "operating": operating | {"steering": pick("phase", "delay")},
+        "cost": [{"metric": "level_db", **zone} for zone in zones(rng, region)],
+    }
+    names = ["sll_ratio", "shoulder_slope"]
+    if region in ("azimuth", "elevation"):
+        names += ["pattern_area_deg", "cut_directivity_db", "main_lobe_ratio_db"]
+        spec["cost"].append({"metric": "sidelobe_excess_db_deg", "above_db": -20})
+    spec["cost"] += [{"metric": name} for name in names]
+    return spec
