@@ -84,7 +84,7 @@ class ElementTable(Record):
     """The content of `element.file`, so that a result needs no other file."""
 
     frequency_hz: float | None
-    theta_deg: Annotated[list[Annotated[float, Field(ge=0, le=180)]], Field(min_length=2)]
+    theta_deg: Annotated[list[Annotated[float, Field(ge=0, le=180)]], Field(min_length=1)]
     phi_deg: Annotated[list[Annotated[float, Field(ge=0, lt=360)]], Field(min_length=1)]
     gain_db: list[list[Bounded]]
 
@@ -108,6 +108,7 @@ class Result(Record):
     cost: float
     bound: float | None = None
     warnings: list[str] = []
+    files_read: list[str] = []
     uniform: Metrics = {}
     conditions: list[ConditionRow] = []
     elements: Annotated[list[ElementRow], Field(min_length=1)]
@@ -129,7 +130,7 @@ def spec_of(result: Result, part: Literal["spec", "design"]) -> Spec:
     """The problem that was solved, or the design as a spec. A result is complete: no file that it names is read."""
     label = f"{part} of the result '{result.name}'"
     data = from_data(getattr(result, part), label).data
-    for table in ("geometry", "element")[: 1 if result.element_tables else 2]:
+    for table in ("geometry", "excitation") if result.element_tables else ("geometry", "excitation", "element"):
         if isinstance(data.get(table), dict) and "file" in data[table]:
             raise ArrayspecError(one_line(f"the {label} names a file whose content the result does not hold"))
     # How the design was found does not matter here, and its optimizer may be one that only another process knew.

@@ -1,11 +1,10 @@
 """Position tables and element patterns."""
 
-import os
-from pathlib import Path
+import re
 
 import numpy as np
 import pytest
-from helpers import ROOT, SLL, at_most, evaluate, grid, line, outside, ring, solve
+from helpers import SLL, at_most, evaluate, grid, line, outside, ring, solve
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from pytest import approx
@@ -13,7 +12,6 @@ from pytest import approx
 from arrayspec import ArrayspecError, load_result, load_spec, pattern_db
 
 TABLE = "x,y\n0,0\n0.5,-1.25\n1,2e-1\n"
-SAMPLES = Path(os.environ.get("ARRAYSPEC_SAMPLES", ROOT.parent / "shared" / "samples"))
 
 
 def field(theta, phi):
@@ -41,6 +39,55 @@ def ffd(step=5, thetas=(0, 180), phis=(0, 360)):
 def gain_csv(step=5, top=180):
     rows = [f"{t},{p},{20 * np.log10(field(t, p))}" for t in range(0, top + 1, step) for p in range(0, 360, step)]
     return "\n".join(["theta,phi,gain_db", *rows])
+
+
+def directions(step):
+    return [(t, p) for p in range(0, 360, step) for t in range(0, 181, step)]
+
+
+def cst_text(step=5, total="Abs(Dir.)", unit="dBi   ", scale=lambda e: 20 * np.log10(e), pair=("Theta", "Phi  ")):
+    parts = "".join(f"Abs({name})[{unit}]  Phase({name})[deg.]  " for name in pair)
+    rows = (
+        f"{t:8.3f} {p:8.3f} {scale(e := field(t, p)):.5e} {scale(0.6 * e):.5e} 10.0 {scale(0.8 * e):.5e} 100.0 40.0"
+        for t, p in directions(step)
+    )
+    return "\n".join([f"Theta [deg.]  Phi   [deg.]  {total}[{unit}]   {parts}Ax.Ratio[dB    ]", "-" * 99, *rows])
+
+
+def ffe(step=5):
+    head = (
+        "##File Type: Far field\n##File Format: 8\n** exported\n\n#Request Name: FarField1\n#Frequency:   1.0E+09\n"
+        f"#Coordinate System: Spherical\n#No. of Theta Samples: {180 // step + 1}\n#No. of Phi Samples: {360 // step}\n"
+        '#Result Type: Gain\n#No. of Header Lines: 1\n#  "Theta" "Phi" "Re(Etheta)" "Im(Etheta)" "Re(Ephi)" "Im(Ephi)"'
+        ' "Gain(Total)"\n'
+    )
+    return head + "".join(f"{t} {p} 0 {0.6 * field(t, p)} {-0.8 * field(t, p)} 0 -9\n" for t, p in directions(step))
+
+
+def nec_output(step=5):
+    """As the Fortran program prints it, with numbers that run together and a sense that may be missing."""
+    head = (
+        f" ***** DATA CARD NO.  3   RP   0  {180 // step + 1}  {360 // step}  1000  0.0\n FREQUENCY= 1.0000E+03 MHZ\n"
+        "  - - - RADIATION PATTERNS - - -\n\n - - ANGLES - -\n THETA PHI\n DEGREES DEGREES\n"
+    )
+    rows = (
+        f"{t:8.2f}{p:9.2f}  -999.99-999.99    0.00  0.00000  0.00 {'LINEAR' if t else '':6}"
+        f" {0.6 * field(t, p):.5E}-120.00 {0.8 * field(t, p):.5E}   10.00\n"
+        for t, p in directions(step)
+    )
+    return head + "".join(rows) + "\n RUN TIME = 0.1\n"
+
+
+def report(heading, scale, step=5):
+    rows = (f"1,{p},{t},{scale(field(t, p))}" for t, p in directions(step))
+    return "\n".join([f'"Freq [GHz]","Phi [deg]","Theta [deg]","{heading}"', *rows])
+
+
+def wide_report(step=5):
+    phis = range(0, 180, step)
+    head = ",".join(f"\"dB(RealizedGainTotal) [] - Freq='1GHz' Phi='{p}deg'\"" for p in phis)
+    rows = (",".join(map(str, [t, *(20 * np.log10(field(t, p)) for p in phis)])) for t in range(-180, 181, step))
+    return "\n".join([f'"Theta [deg]",{head}', *rows])
 
 
 def msi(step=1):
@@ -109,7 +156,24 @@ def test_ambiguous_tables_are_refused(tmp_path, content, words):
 
 @pytest.mark.parametrize(
     ("name", "content"),
-    [("a.ffs", ffs()), ("a.ffd", ffd()), ("signed.FFD", ffd(5, (-180, 180), (0, 180))), ("a.csv", gain_csv())],
+    [
+        ("a.ffs", ffs()),
+        ("a.ffd", ffd()),
+        ("signed.FFD", ffd(5, (-180, 180), (0, 180))),
+        ("a.csv", gain_csv()),
+        ("ffs.txt", ffs()),
+        ("ffd.dat", ffd().replace(",", ";")),
+        ("a.ffe", ffe()),
+        ("nec.txt", nec_output()),
+        ("dbi.txt", cst_text()),
+        ("power.txt", cst_text(5, "Abs(Grlz)", "      ", np.square, ("Cross", "Copol"))),
+        ("field.txt", cst_text(5, "Abs(E   )", "V/m   ", float)),
+        ("dbv.txt", cst_text(5, "Abs(E   )", "dB(V/m)")),
+        ("db.csv", report("dB(DirTotal) []", lambda e: 20 * np.log10(e))),
+        ("power.csv", report("RealizedGainTotal []", np.square)),
+        ("field.csv", report("rETotal [mV]", float)),
+        ("wide.csv", wide_report()),
+    ],
     ids=lambda value: value[:10],
 )
 def test_pattern_files(tmp_path, name, content):
@@ -126,9 +190,96 @@ def test_pattern_files(tmp_path, name, content):
 
 def test_msi_file_looks_along_x_and_tilts_down(tmp_path):
     result = evaluate(with_file(tmp_path, "a.msi", msi(), ring(1)))
-    assert result.metrics["hpbw_deg"] == approx(60.1, abs=0.1)
-    assert pattern_db(result, [100, 70], 0) == approx([1 / 3, 1 / 3 - 3], abs=0.01)
+    # 12 (angle / 60)^2 dB down from the beam, in both cuts.
+    level = pattern_db(result, [70, 90, 100, 100, 100], [0, 0, 30, -60, 180]) - pattern_db(result, 100, 0)
+    assert level == approx([-3, -1 / 3, -3, -12, -25], abs=0.01)
     assert pattern_db(evaluate(with_file(tmp_path, "a.msi", msi(), facing="z")), 0, 0) > -0.5
+
+
+def gains(tmp_path, content, spec=None, **element):
+    return load_spec(with_file(tmp_path, "a.txt", content, spec, **element))._gains
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        lambda text: "742215 X\n" + text,
+        lambda text: text.replace(" 360\n", "\n").lower(),
+        lambda text: text.replace(" ", "\t").replace(".", ","),
+        lambda text: text.replace("FREQUENCY 1000", "FREQUENCY 1GHz\nVERTICAL BEAMWIDTH 60"),
+        lambda text: re.sub(r"(?m)^(\d+) ", r"\1 -", text),
+    ],
+)
+def test_msi_as_vendors_write_it(tmp_path, change):
+    (plain,), (found,) = gains(tmp_path, msi(10)), gains(tmp_path, change(msi(10)))
+    assert found.frequency_hz == 1e9 and np.array_equal(found.gain_db, plain.gain_db)
+
+
+def test_an_msi_cut_on_the_horizon_stays_there(tmp_path):
+    """Its loss straight ahead is that of the vertical cut on the horizon, not at the beam."""
+    text = "HORIZONTAL 4\n0 2\n90 9\n180 20\n270 9\nVERTICAL 5\n0 2\n20 0\n90 10\n180 20\n270 10"
+    (table,) = gains(tmp_path, text)
+    assert table.gain_db[90, [0, 90, 180]] - table.gain_db[110, 0] == approx([-2, -9, -20], abs=1e-3)
+
+
+ANGLES = [(t, p) for t in (0, 90, 180) for p in (0, 90, 180, 270)]
+
+
+def small_table(header, values=(4, 2, 1)):
+    return header + "".join(f"\n{t},{p},{values[t // 90]}" for t, p in ANGLES)
+
+
+@pytest.mark.parametrize(
+    ("content", "key", "keys", "at_90"),
+    [
+        (small_table("theta,phi,gain"), "gain_unit", {"gain_unit": "linear"}, -3.0103),
+        (small_table(""), "gain_unit", {"gain_unit": "field"}, -6.0206),
+        (small_table("theta,phi,GainTotal", (1, -1, -9)), "gain_unit", {"gain_unit": "dB"}, -2),
+        (small_table("theta,phi,dB(GainPhi) []"), "file_columns", {"file_columns": {"gain": "dB(GainPhi) []"}}, -2),
+        (
+            small_table("theta,phi,gain_db,directivity_db", ("4,0", "2,-1", "1,-2")),
+            "file_columns",
+            {"file_columns": {"gain": "directivity"}},
+            -1,
+        ),
+        ("theta,gain_db\n-90,-5\n0,0\n90,-7", "cut_phi_deg", {"cut_phi_deg": 0}, -7),
+    ],
+    ids=lambda value: str(value)[:25],
+)
+def test_an_ambiguous_gain_is_refused_and_then_settled(cli, tmp_path, content, key, keys, at_90):
+    with pytest.raises(ArrayspecError, match=f"element.{key}"):
+        gains(tmp_path, content)
+    assert gains(tmp_path, content, **keys)[0].gain_db[1, 0] == approx(at_90)
+    cli("evaluate", with_file(tmp_path, "a.txt", content, **keys), "--no-plots", "--out", "out")
+    assert load_spec("out/design.toml")._gains[0].gain_db[1, 0] == approx(at_90)
+
+
+@pytest.mark.parametrize(
+    ("content", "keys", "words"),
+    [
+        (gain_csv(90) + "\n90,0,2", {}, "listed twice"),
+        (wide_report(90).replace("Phi='0deg'", "Phi='0deg' L='2mm'"), {}, "several gains"),
+        ("theta,phi,gain_db,freq\n0,0,1,2.4\n0,0,1,2.5", {}, "frequencies have no unit"),
+        (cst_text(90, "Abs(E   )", "      ", np.square), {}, "do not add up"),
+        (nec_output(90).rpartition("    0.00   270.00")[0], {}, "breaks off"),
+        ("NUMERICAL ELECTROMAGNETICS CODE", {}, "RP card"),
+        (ffe(90).replace("Type: Gain", "Type: RCS"), {}, "radar cross section"),
+        (ffe(90).replace("#Result", "#U-Vector: (0, 1, 0)\n#Result"), {}, "axes are rotated"),
+        (ffe(90), {"gain_unit": "db"}, "for tables only"),
+    ],
+    ids=lambda value: str(value)[:25],
+)
+def test_patterns_that_would_be_misread_are_refused(tmp_path, content, keys, words):
+    with pytest.raises(ArrayspecError, match=words):
+        gains(tmp_path, content, **keys)
+
+
+def test_an_azimuth_cut_serves_that_cut_alone(tmp_path):
+    cut = "phi,gain_db\n0,0\n90,-3\n180,-9\n270,-4"
+    result = evaluate(with_file(tmp_path, "a.txt", cut, ring(1), cut_theta_deg=90))
+    assert pattern_db(result, 90, [90, 180, 270]) - pattern_db(result, 90, 0) == approx([-3, -9, -4], abs=1e-3)
+    with pytest.raises(ArrayspecError, match="does not cover the region 'elevation'"):
+        gains(tmp_path, cut, cut_theta_deg=90)
 
 
 def test_a_file_that_does_not_cover_the_region_is_refused(tmp_path):
@@ -151,13 +302,8 @@ def test_a_design_with_an_element_file_stands_alone(cli, tmp_path):
     assert pattern_db(load_result("out"), 20, 0) < -20
 
 
-@pytest.mark.skipif(not SAMPLES.is_dir(), reason="other programs' files are not part of the project")
-@pytest.mark.parametrize(("name", "spec"), [("farfield.ffs", line(1)), ("anonymous.msi", ring(1))])
-def test_real_files(name, spec):
-    assert 0 < evaluate(spec | {"element": {"file": str(SAMPLES / name)}}).metrics["directivity_dbi"] < 40
-
-
 SMALL = {"a.ffs": ffs(90), "a.ffd": ffd(90), "a.msi": msi(60), "gain.csv": gain_csv(90), "a.csv": TABLE}
+SMALL |= {"a.ffe": ffe(90), "a.out": nec_output(90), "cst.txt": cst_text(90), "wide.csv": wide_report(90)}
 JUNK = st.binary(max_size=4) | st.lists(
     st.sampled_from([*'0179.,;-e \n\t"#/', "1e30", "1e-320", "999999999", "nan", "inf"]), max_size=4
 ).map(lambda parts: "".join(parts).encode())

@@ -66,6 +66,8 @@ def show_result(out: Console, result: Result) -> None:
     run, bound = result.run, "" if result.bound is None else f", proved bound {result.bound:.3f}"
     cost = f", cost {result.cost:.3f}{bound}" if result.costs else ""
     say(out, f"{result.name}: {result.status}{cost}", "bold red" if result.status == "infeasible" else "bold")
+    for line in result.files_read:
+        say(out, f"read {line}")
     if run.stopped != "fixed":
         say(out, f"{'auto: ' * (run.optimizer == 'auto')}{run.method}")
         reason = _STOPPED.get(run.stopped, "")

@@ -1,15 +1,31 @@
-"""CST far-field sources (.ffs)."""
+"""CST far-field sources (.ffs), as its help describes them. Comments start with `//`.
+
+the version; `Farfield`; the number of frequencies; the position; the z axis; the x axis
+for each frequency, four lines: radiated, accepted and stimulated power in W, and the frequency in Hz
+for each frequency: the counts of phi and theta, then rows of phi, theta, and Re and Im of E_theta and E_phi
+"""
+
+import re
 
 import numpy as np
 
-from arrayspec.formats.gains import Gains, from_samples
+from arrayspec.formats.fields import Fields, from_parts, total_power
+from arrayspec.formats.gains import PatternFile
 from arrayspec.formats.lines import Lines
 
+_HEAD = 4000  # characters that hold the first lines
 
-def read(text: str, name: str) -> list[Gains]:
+
+def recognises(text: str) -> bool:
+    """By CST's first comment, or by a version with the data type after it."""
+    bare = re.sub(r"//.*", "", text[:_HEAD])
+    return "CST Farfield Source File" in text[:_HEAD] or re.match(r"\s*[\d.]+\s+farfield\s", bare, re.I) is not None
+
+
+def read(text: str, name: str) -> PatternFile:
     lines = Lines(text, name, "//")
     lines.numbers(1, "the version")
-    if lines.words("the data type")[0].lower() != "farfield":
+    if not lines.text("the data type").lower().startswith("farfield"):
         raise lines.error("the data type is not 'Farfield'; export the source without multipole coefficients")
     count = lines.count(lines.numbers(1, "the number of frequencies")[0], "the number of frequencies")
     lines.numbers(3, "the position")
@@ -20,10 +36,10 @@ def read(text: str, name: str) -> list[Gains]:
         frequencies.append([lines.numbers(1, "three powers and a frequency")[0] for _ in range(4)][-1])
         if frequencies[-1] <= 0:
             raise lines.error("the frequency is not positive")
-    tables = []
+    blocks = []
     for frequency in frequencies:
         phis, thetas = (lines.count(value, "a sample count") for value in lines.numbers(2, "the phi and theta counts"))
         rows = lines.block(phis * thetas, 6, "phi, theta and the two complex fields")
-        tables.append(from_samples(name, frequency, rows[:, 1], rows[:, 0], (rows[:, 2:] ** 2).sum(1)))
+        blocks.append(Fields(frequency, rows[:, 1], rows[:, 0], from_parts(rows[:, 2:])))
     lines.finish()
-    return tables
+    return total_power(name, "a CST far-field source", blocks)

@@ -1,35 +1,18 @@
 """Tabulated element patterns: the form that all readers return, and the plain CSV form of it."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from arrayspec.errors import ArrayspecError
-from arrayspec.formats.table import read_table, write_table
-from arrayspec.support.ndarrays import Bools, Floats
+from arrayspec.formats.table import write_table
+from arrayspec.support.ndarrays import Bools, Floats, Ints
 
-_NAMES = {
-    "theta": "theta",
-    "\u03b8": "theta",
-    "phi": "phi",
-    "\u03c6": "phi",
-    "frequency": "frequency",
-    "freq": "frequency",
-}
-_NAMES |= dict.fromkeys(("gain", "gaintotal", "total gain", "realized gain", "directivity", "level"), "gain")
-_ANGLES = {
-    "": 1,
-    "deg": 1,
-    "deg.": 1,
-    "degree": 1,
-    "degrees": 1,
-    "\u00b0": 1,
-    "rad": 180 / np.pi,
-    "radians": 180 / np.pi,
-}
-_HERTZ = {"": 1, "hz": 1, "khz": 1e3, "mhz": 1e6, "ghz": 1e9}
-_DECIBELS = {"": 1, "db": 1, "dbi": 1, "dbd": 1, "dbic": 1, "linear": 0, "lin": 0}
 _WIDEST_GAP_DEG = 90.001
+# By how much of the peak power two samples of one direction may differ from their mean:
+_ALIAS_MISMATCH = 0.1  # if it is written in two ways, as phi 0 and 360, which a measurement passes at different times
+_REPEAT_MISMATCH = 0.005  # if it is written alike, which shows two patterns in one file
 
 
 class Gains(NamedTuple):
@@ -55,6 +38,19 @@ class Gains(NamedTuple):
         return bool(self.covers(np.array([[0.0], [45], [90]]), np.arange(0.5, 360)).all())
 
 
+class PatternFile(NamedTuple):
+    tables: list[Gains]  # one for each frequency
+    how: str  # the file was read
+    boresight: str = "z"  # the axis along which the format's antennas look
+    warnings: Sequence[str] = ()
+
+
+def _mismatch(group: Ints, power: Floats) -> float:
+    """The most that a sample differs from the mean of its group, as a share of the peak."""
+    mean = np.bincount(group, power)[group] / np.bincount(group)[group]
+    return float(np.abs(mean - power).max() / power.max())
+
+
 def from_samples(name: str, frequency_hz: float | None, theta_deg: Floats, phi_deg: Floats, power: Floats) -> Gains:
     """A table from samples in any order. Theta may be signed, and a direction may be listed twice."""
     theta, phi = (theta_deg + 180) % 360 - 180, phi_deg
@@ -65,51 +61,21 @@ def from_samples(name: str, frequency_hz: float | None, theta_deg: Floats, phi_d
     thetas, row = np.unique(np.abs(theta).round(4), return_inverse=True)
     flipped = (theta < 0) & (theta_deg != 180)
     phis, column = np.unique(((phi + 180 * flipped) % 360).round(4) % 360, return_inverse=True)
-    if len(thetas) < 2:
-        raise ArrayspecError(f"{name}: holds a single theta; a pattern needs a range of them")
+    poles = np.abs(thetas - 90) == 90
+    if len(thetas) == 1 and (len(phis) == 1 or poles.all()):
+        raise ArrayspecError(f"{name}: holds a single direction; a pattern needs at least a cut")
     if len(thetas) * len(phis) > 4 * len(power):
         raise ArrayspecError(f"{name}: the samples do not form a grid of theta and phi")
     cells, shape = row * len(phis) + column, (len(thetas), len(phis))
     sums, counts = (np.bincount(cells, weights, shape[0] * shape[1]).reshape(shape) for weights in (power, None))
-    poles = np.abs(thetas - 90) == 90
-    if np.any(np.abs(sums.ravel()[cells] / counts.ravel()[cells] - power) > 0.1 * power.max()):
-        raise ArrayspecError(f"{name}: one direction is listed twice with different gains")
+    as_written = np.unique(theta_deg + 1j * phi_deg, return_inverse=True)[1]
+    if _mismatch(cells, power) > _ALIAS_MISMATCH or _mismatch(as_written, power) > _REPEAT_MISMATCH:
+        raise ArrayspecError(f"{name}: one direction is listed twice with different gains; keep one pattern in a file")
     sums[poles], counts[poles] = sums[poles].sum(1, keepdims=True), counts[poles].sum(1, keepdims=True)
     if not counts.all():
         i, j = np.argwhere(counts == 0)[0]
         raise ArrayspecError(f"{name}: the grid has no sample at theta {thetas[i]:g}, phi {phis[j]:g}")
     return Gains(frequency_hz, thetas, phis, (10 * np.log10(np.maximum(sums / counts / power.max(), 1e-20))).round(4))
-
-
-def read_csv(text: str, name: str) -> list[Gains]:
-    table = read_table(text, name, _NAMES, ("theta", "phi", "gain"), 3)
-    scales = {}
-    for key, known in (("theta", _ANGLES), ("phi", _ANGLES), ("gain", _DECIBELS), ("frequency", _HERTZ)):
-        if key in table:
-            if table[key].unit not in known:
-                allowed = ", ".join(filter(None, known))
-                raise ArrayspecError(
-                    f"{name}: column {key} has the unknown unit '{table[key].unit}'; allowed: {allowed}"
-                )
-            scales[key] = known[table[key].unit]
-    theta, phi, gain = (
-        table["theta"].values * scales["theta"],
-        table["phi"].values * scales["phi"],
-        table["gain"].values,
-    )
-    if not table["gain"].unit and gain.min() >= 0 and 0 < gain.max() <= 1:
-        raise ArrayspecError(
-            f"{name}: gains from 0 to 1 may be linear or in dB; head the column gain_db or gain_linear"
-        )
-    power = 10 ** ((gain - gain.max()) / 10) if scales["gain"] else gain
-    if "frequency" not in table:
-        return [from_samples(name, None, theta, phi, power)]
-    hertz = table["frequency"].values * scales["frequency"]
-    if hertz.min() <= 0 or len(np.unique(hertz)) > 1000:
-        raise ArrayspecError(f"{name}: frequencies must be positive, and at most 1000 different ones")
-    return [
-        from_samples(name, float(f), theta[hertz == f], phi[hertz == f], power[hertz == f]) for f in np.unique(hertz)
-    ]
 
 
 def write_csv(tables: list[Gains]) -> str:

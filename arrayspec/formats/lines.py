@@ -1,17 +1,22 @@
 """A cursor over the lines of a solver's export."""
 
+import re
+
 import numpy as np
 
 from arrayspec.errors import ArrayspecError
-from arrayspec.formats.table import number
+from arrayspec.formats.cells import number
 from arrayspec.support.ndarrays import Floats
+
+_WORD = re.compile(r"[^\s,;]+")
+_WORD_WITH_COMMAS = re.compile(r"[^\s;]+")
 
 
 class Lines:
     def __init__(self, text: str, name: str, comment: str) -> None:
         self.name = name
         stripped = ((n, line.split(comment)[0].strip()) for n, line in enumerate(text.split("\n"), 1))
-        self._lines = [(n, line) for n, line in stripped if line.strip(",")]
+        self._lines = [(n, line) for n, line in stripped if _WORD.search(line)]
         self._next = 0
 
     def __len__(self) -> int:
@@ -23,16 +28,20 @@ class Lines:
 
     def peek(self) -> str:
         """The first word of the next line, in lower case; empty at the end."""
-        return self._lines[self._next][1].replace(",", " ").split()[0].lower() if len(self) else ""
+        return _WORD.findall(self._lines[self._next][1])[0].lower() if len(self) else ""
 
-    def words(self, what: str) -> list[str]:
+    def text(self, what: str) -> str:
         if not len(self):
             raise self.error(f"the file ends where {what} should follow")
         self._next += 1
-        return self._lines[self._next - 1][1].replace(",", " ").split()
+        return self._lines[self._next - 1][1]
 
     def numbers(self, count: int, what: str, keyword: str = "") -> list[float]:
-        words = self.words(what)[bool(keyword) :]
+        """The next line's numbers, after its keyword if it has one. Their count tells what a comma means."""
+        text = self.text(what)[len(keyword) :]
+        words = _WORD.findall(text)
+        if len(words) > count and len(decimals := _WORD_WITH_COMMAS.findall(text)) == count:
+            words = decimals
         if len(words) != count:
             raise self.error(f"expected {what} as {count} number(s), found {len(words)}")
         return [number(word, f"{self.name}:{self._lines[self._next - 1][0]}: {what}") for word in words]
@@ -50,5 +59,5 @@ class Lines:
 
     def finish(self) -> None:
         if len(self):
-            self.words("")
+            self.text("")
             raise self.error("more rows than the header states")

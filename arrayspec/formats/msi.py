@@ -1,7 +1,11 @@
-"""MSI / Planet antenna files (.msi, .pln): a horizontal and a vertical cut.
+"""MSI / Planet antenna files (.msi, .pln, often .txt): a horizontal and a vertical cut.
+
+    NAME, FREQUENCY (MHz unless it has a unit), GAIN and other keywords; a bare name may come first
+    HORIZONTAL 360, then rows of an angle and a loss in dB
+    VERTICAL 360, then the same
 
 The antenna looks along +x with +z up. Horizontal angles run clockwise seen from above, as on a compass, and vertical
-ones downwards from the front horizon.
+ones downwards from the front horizon. The layout is that of Kathrein's, Amphenol's and Galtronics' files.
 """
 
 import re
@@ -9,56 +13,96 @@ import re
 import numpy as np
 
 from arrayspec.errors import ArrayspecError
-from arrayspec.formats.gains import Gains, from_samples
+from arrayspec.formats.cells import is_number
+from arrayspec.formats.gains import PatternFile, from_samples
+from arrayspec.formats.headings import HERTZ
 from arrayspec.formats.lines import Lines
 from arrayspec.support.ndarrays import Floats
 
+_CUT = re.compile(r"^[ \t]*(horizontal|vertical)[ \t:,;]*(\d{1,9})?[ \t,;]*$", re.I | re.M)
+_FREQUENCY = re.compile(r"frequency[\s:,;]+(\d{1,12}(?:[.,]\d+)?)\s*([kmg]?hz)?[\s,;]*")
+_WIDEST_GAP_DEG = 90
+_STEEPEST_TILT_DEG = 60
 
-def read(text: str, name: str) -> list[Gains]:
-    # Where white space parts the numbers of a line, a comma between digits is a decimal mark.
-    plain = (re.sub(r"(?<=\d),(?=\d)", ".", line) if len(line.split()) > 1 else line for line in text.split("\n"))
-    lines = Lines("\n".join(plain), name, "//")
+
+def recognises(text: str) -> bool:
+    return len({match[1].lower() for match in _CUT.finditer(text)}) == 2
+
+
+def _cut(lines: Lines, keyword: str, count: str | None) -> Floats:
+    """Rows of angle and loss."""
+    what = "an angle and a loss in dB"
+    if count:
+        cut = lines.block(int(count), 2, what)
+    else:
+        rows = [lines.numbers(2, what)]
+        while is_number(lines.peek()):
+            rows.append(lines.numbers(2, what))
+        cut = np.array(rows)
+    angles = np.sort(cut[:, 0] % 360)
+    if np.diff(angles, append=angles[0] + 360).max() > _WIDEST_GAP_DEG:
+        raise lines.error(f"the {keyword} cut does not go all the way round")
+    return cut
+
+
+def read(text: str, name: str) -> PatternFile:
+    lines = Lines(text, name, "//")
     cuts: dict[str, Floats] = {}
-    frequency = None
+    frequency_hz = None
     while len(lines):
-        keyword = lines.peek()
-        if keyword in ("horizontal", "vertical"):
-            rows = lines.count(lines.numbers(1, "the number of rows", keyword)[0], "the number of rows")
-            cuts[keyword] = cut = lines.block(rows, 2, "an angle and a loss in dB")
-            angles = np.sort(cut[:, 0] % 360)
-            if np.diff(angles, append=angles[0] + 360).max() > 90:
-                raise lines.error(f"the {keyword} cut does not go all the way round")
-            if cut[:, 1].mean() < 0:
-                raise lines.error(f"the {keyword} cut holds negative values, but MSI files give losses in positive dB")
-        elif keyword[0].isdigit():
-            lines.words("")
+        starts_with_number = is_number(lines.peek())
+        line = lines.text("").lower()
+        if match := _CUT.fullmatch(line):
+            if match[1] in cuts:
+                raise lines.error(f"a second {match[1]} cut; keep one pattern in a file")
+            cuts[match[1]] = _cut(lines, match[1], match[2])
+        elif starts_with_number and cuts:
             raise lines.error("a row of numbers outside the HORIZONTAL and VERTICAL cuts, or more rows than they state")
-        elif (
-            (words := lines.words(""))[1:]
-            and keyword == "frequency"
-            and re.fullmatch(r"[1-9]\d{0,8}(\.\d*)?", words[1])
-        ):
-            frequency = float(words[1]) * (1e9 if words[-1].lower() == "ghz" else 1e6)
+        elif match := _FREQUENCY.fullmatch(line):
+            frequency_hz = float(match[1].replace(",", ".")) * HERTZ[match[2] or "mhz"] or None
     if len(cuts) < 2:
         raise ArrayspecError(f"{name}: an MSI file needs a HORIZONTAL and a VERTICAL cut")
+    horizontal, vertical = cuts["horizontal"], cuts["vertical"]
+    if max(horizontal[:, 1].max(), vertical[:, 1].max()) <= 0:  # some vendors write the level, not the loss
+        horizontal, vertical = horizontal * [1, -1], vertical * [1, -1]
+    if min(horizontal[:, 1].mean(), vertical[:, 1].mean()) < 0:
+        raise ArrayspecError(f"{name}: a cut holds negative values, but MSI files give losses in positive dB")
+    tilt = _tilt_deg(horizontal, vertical)
     theta, phi = np.meshgrid(np.arange(181.0), np.arange(360.0), indexing="ij")
-    loss = _combine(cuts["horizontal"], cuts["vertical"], theta, phi)
-    return [from_samples(name, frequency, theta.ravel(), phi.ravel(), 10 ** ((loss.min() - loss.ravel()) / 10))]
+    loss = _combine(horizontal, vertical, tilt, theta - 90, phi).ravel()
+    table = from_samples(name, frequency_hz, theta.ravel(), phi.ravel(), 10 ** ((loss.min() - loss) / 10))
+    return PatternFile([table], f"an MSI file with its horizontal cut at theta {90 + tilt:g}", boresight="x")
 
 
-def _combine(horizontal: Floats, vertical: Floats, theta: Floats, phi: Floats) -> Floats:
-    """Loss in any direction. It equals the horizontal cut on the horizon, and follows the vertical cut in its plane.
+def _loss(cut: Floats, angle_deg: Floats | float) -> Floats:
+    return np.asarray(np.interp(angle_deg, cut[:, 0], cut[:, 1], period=360))
 
-    The vertical cut's front and back halves are blended by azimuth. What the horizontal cut adds to that blend on the
-    horizon fades towards the poles, where azimuth has no meaning.
+
+def _tilt_deg(horizontal: Floats, vertical: Floats) -> float:
+    """How far below the horizon the horizontal cut was taken.
+
+    That is through the beam, as a rule. But some vendors take it on the horizon wherever the beam is, and then the two
+    cuts agree better there, straight ahead, than they do at the beam.
     """
+    down = np.arange(-_STEEPEST_TILT_DEG, _STEEPEST_TILT_DEG + 1.0)
+    losses = _loss(vertical, down)
+    lowest = down[losses == losses.min()]  # rounding may flatten the top of the beam
+    beam = float(lowest[len(lowest) // 2])
+    ahead = _loss(horizontal, 0)
+    return beam if abs(losses.min() - ahead) < abs(_loss(vertical, 0) - ahead) else 0.0
 
-    def blend(down: Floats | float) -> Floats:
-        front, back = (np.interp(angle, vertical[:, 0], vertical[:, 1], period=360) for angle in (down, 180 - down))
-        share = np.cos(np.radians(phi / 2)) ** 2
-        return np.asarray(share * front + (1 - share) * back)
 
-    around = np.interp(-phi, horizontal[:, 0], horizontal[:, 1], period=360)
-    # With a tilted beam the horizontal cut is taken through the beam, not on the horizon, so it gives only a shape.
-    added = around - np.interp(0, horizontal[:, 0], horizontal[:, 1], period=360) + blend(0.0)[0, 0] - blend(0.0)
-    return np.asarray(blend(theta - 90) + added * np.sin(np.radians(theta)))
+def _combine(horizontal: Floats, vertical: Floats, tilt: float, down: Floats, phi: Floats) -> Floats:
+    """Loss in any direction. It has the horizontal cut's shape at `tilt`, and follows the vertical cut in front.
+
+    The vertical cut's front and back halves are blended by azimuth. What the horizontal cut adds to that blend at
+    `tilt` fades towards the poles, where azimuth has no meaning.
+    """
+    front_share = np.cos(np.radians(phi / 2)) ** 2
+
+    def blend(angle: Floats | float) -> Floats:
+        return front_share * _loss(vertical, angle) + (1 - front_share) * _loss(vertical, 180 - angle)
+
+    around = _loss(horizontal, -phi) - _loss(horizontal, 0) + _loss(vertical, tilt)
+    towards_pole = (down - tilt) / np.where(down > tilt, 90 - tilt, 90 + tilt)
+    return blend(down) + (around - blend(tilt)) * np.cos(np.pi / 2 * towards_pole)

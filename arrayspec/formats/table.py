@@ -1,135 +1,272 @@
-"""Tables of numbers: read as people and spreadsheets save them, and written so that spreadsheets run nothing."""
+"""Tables of numbers: read as people and spreadsheets save them, and written so that spreadsheets run nothing.
+
+From the top a table has titles and comments, a header (which may be a comment), a row of units, and the body. Only the
+body must be there. No column is guessed: what could be read in two ways is refused, with the key that settles it.
+"""
 
 import csv
 import io
-import math
 import re
-from collections.abc import Iterable, Mapping, Sequence
-from typing import NamedTuple
+from collections import Counter
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
 from arrayspec.errors import ArrayspecError
+from arrayspec.formats.cells import SPACES, Row, is_number, number, read_rows, split
+from arrayspec.formats.headings import UNITS, Heading, heading, partings, uncommented, unit_of
 from arrayspec.formats.text import one_line
 from arrayspec.support.ndarrays import Floats
 
-_NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?", re.ASCII)
-_UNIT = re.compile(r"(.*?)\s*(?:[(\[]\s*(.*?)\s*[)\]]|(?:\s+in\s+|\s*[/_, ]\s*)([^\s/_,]+))")
-_CLEAN = str.maketrans({"\u2212": "-", "\u2013": "-", "\u00a0": " ", "\u202f": " ", "\u200b": "", "\ufeff": ""})
-Row = tuple[int, list[str]]  # a line number and its cells
+Chosen = Mapping[str, str | int]  # for each quantity, the heading of its column or that column's number from 1
+IsHeader = Callable[[list[Heading]], bool]
+
+_SAMPLE_ROWS = 20
+_MOST_TITLES = 1000
+_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
+_SUMMARY = re.compile(r"(grand |sub ?)?(totals?|totale|sums?|summe|somme|suma|gesamt|mean|average|avg|min|max|count):?")
+# Words that show a comment or title to be about the columns.
+_COLUMN_WORDS = {"x", "y", "z", "east", "north", "lat", "lon", "latitude", "longitude", "id", "index", "r", "rho"}
+_COLUMN_WORDS |= {"radius", "angle", "theta", "phi", "az", "el", "azimuth", "elevation", "gain", "amp", "amplitude"}
+_COLUMN_WORDS |= {"weight", "phase"}
 
 
-class Column(NamedTuple):
-    values: Floats
-    unit: str  # from the header, in lower case; empty if there is none
+@dataclass(frozen=True)
+class Table:
+    name: str
+    hint: str  # the end of a message about columns: the key that names them
+    titles: list[Row]
+    headings: list[Heading]  # empty if there is no header
+    body: list[Row]  # all equally wide
+    summaries: list[Row]  # rows labelled as totals or the like, which are not part of the body
+
+    @property
+    def width(self) -> int:
+        return len(self.body[0].cells)
+
+    def label(self, column: int) -> str:
+        text = self.headings[column].text if self.headings else ""
+        return f"'{text[:60]}'" if text else f"column {column + 1}"
+
+    def unit(self, column: int) -> str:
+        return self.headings[column].unit if self.headings else ""
+
+    def ambiguous(self, what: str) -> ArrayspecError:
+        return ArrayspecError(f"{self.name}: {what}; {self.hint}")
+
+    def find(self, names: Iterable[str]) -> int | None:
+        """The column that has one of these names."""
+        known = set(names)
+        found = [k for k, each in enumerate(self.headings) if each.name in known]
+        if len(found) > 1:
+            raise self.ambiguous(f"the header names a column twice, as {' and '.join(map(self.label, found[:2]))}")
+        return found[0] if found else None
+
+    def choose(self, chosen: Chosen) -> dict[str, int]:
+        columns = {}
+        for quantity, wanted in chosen.items():
+            found = [wanted - 1] if isinstance(wanted, int) else _called(wanted, self.headings)
+            if len(found) != 1 or found[0] >= self.width:
+                there = ", ".join(map(self.label, range(min(self.width, 20))))
+                raise ArrayspecError(f"{self.name}: no single column is {wanted!r}, for {quantity}; it has {there}")
+            columns[quantity] = found[0]
+        if len(set(columns.values())) < len(columns):
+            raise ArrayspecError(f"{self.name}: file_columns names one column for two quantities")
+        return columns
+
+    def in_order(self, order: Sequence[str], least: int) -> dict[str, int]:
+        """Without a header, the columns of numbers are those of `order`, unless something speaks against that."""
+        numeric = [k for k in range(self.width) if any(is_number(row.cells[k]) for row in self.body)]
+        wanted = ", ".join(order[:least]) + "".join(f"[, {key}]" for key in order[least:])
+        if self.titles:
+            above = self.titles[-1]
+            words = re.findall(r"[a-z]+", above.text.lower())
+            named = [word for word in words if word in _COLUMN_WORDS]
+            is_header = not above.is_comment and len(above.cells) >= max(self.width, 2)
+            names_columns = len(named) > 1 or len(words) == self.width
+            if is_header or (names_columns and named != list(order[: len(named)])):
+                raise self.ambiguous(f"expected the columns {wanted}, found the header {above.text.strip()[:80]!r}")
+        if not least <= len(numeric) <= len(order):
+            raise self.ambiguous(f"expected the columns {wanted}, found {len(numeric)} columns and no header")
+        return dict(zip(order, numeric, strict=False))
+
+    def values(self, columns: Mapping[str, int]) -> dict[str, Floats]:
+        self._check_decimals(list(columns.values()))
+        return {
+            key: np.array([number(row.cells[k], f"{self.name}:{row.line}: column {key}") for row in self.body])
+            for key, k in columns.items()
+        }
+
+    def _check_decimals(self, used: list[int]) -> None:
+        cells = [(row.line, row.cells[k]) for row in self.body for k in used]
+        comma, point = (next(((line, cell) for line, cell in cells if mark in cell), None) for mark in ",.")
+        if comma and comma == point:
+            raise ArrayspecError(f"{self.name}:{comma[0]}: write '{comma[1][:40]}' with no thousands separator")
+        if comma and point:
+            raise ArrayspecError(
+                f"{self.name}:{comma[0]}: '{comma[1][:40]}' has a comma, but '{point[1][:40]}' on line {point[0]} has "
+                "a point; use one decimal mark and no thousands separator"
+            )
+        with_comma = [cell for _, cell in cells if "," in cell]
+        if comma and len(with_comma) < len(cells) and all(map(_THOUSANDS.fullmatch, with_comma)):
+            raise ArrayspecError(
+                f"{self.name}:{comma[0]}: the comma in '{comma[1]}' may part thousands or decimals; "
+                "use a decimal point and no thousands separator"
+            )
+
+    def refuse_sums(self, values: Floats) -> None:
+        """Refuse a last row that holds the sums of `values` [row, column] under no label that says so."""
+        above, last = values[:-1], values[-1]
+        if not np.allclose(above.sum(0), last, rtol=1e-5, atol=1e-9 * np.abs(values).max()):
+            return
+        # In a short list (0, 1, 2, 3) or at the centre of a layout, an element is such a sum by chance.
+        unlikely = np.any((np.count_nonzero(above, axis=0) > 3) & (np.abs(last) > 1e-3 * np.abs(values).max()))
+        nameless = len(above) > 1 and not self.body[-1].cells[0] and all(row.cells[0] for row in self.body[:-1])
+        if unlikely or nameless:
+            raise ArrayspecError(
+                f"{self.name}:{self.body[-1].line}: the row {self.body[-1].text.strip()[:60]!r} is the sum of those "
+                "above it; delete it or label it Total, or move it up if it is an element"
+            )
+
+    @property
+    def warnings(self) -> list[str]:
+        return [
+            f"Line {row.line}, {row.text.strip()[:60]!r}, sums up others and is left out." for row in self.summaries
+        ]
 
 
-def number(cell: str, place: str) -> float:
-    value = float(cell.replace(",", ".")) if _NUMBER.fullmatch(cell) else math.nan
-    if not abs(value) < 1e30:
-        raise ArrayspecError(f"{place}: expected a finite number, found {repr(cell[:40]) if cell else 'an empty cell'}")
-    return value
+def _called(wanted: str, headings: list[Heading]) -> list[int]:
+    """The columns with this heading, in any case; or else those that have it but for their unit."""
+    text = " ".join(wanted.lower().split()).strip("'\"")
+    exact = [k for k, each in enumerate(headings) if " ".join(each.text.lower().split()) == text]
+    return exact or [k for k, each in enumerate(headings) if each.name == re.sub(r"[_-]", " ", text)]
 
 
-def _is_comment(cells: list[str]) -> bool:
-    """A row of numbers that starts with a spreadsheet's error, such as #N/A, is not one: it must not be dropped."""
-    broken = re.fullmatch(r"#+|#[^\sa-z]*[A-Z][^\sa-z]*", cells[0]) and any(map(_NUMBER.fullmatch, cells[1:]))
-    return cells[0].startswith("#") and not (broken and len(cells[0]) > 2)
+def read_table(text: str, name: str, is_header: IsHeader, chosen: Chosen, hint: str) -> Table:
+    """`is_header` knows the reader's own headings. Where columns are `chosen`, the header is the line with those."""
+    rows, delimiter = read_rows(text, name)
+    first = _first_of_body(rows, name)
+    widths = {len(rows[first].cells), max(len(row.cells) for row in rows[first:] if not row.is_comment)}
+    named = [wanted for wanted in chosen.values() if isinstance(wanted, str)]
 
+    def fits(headings: list[Heading]) -> bool:
+        if named:
+            return all(_called(wanted, headings) for wanted in named)
+        if chosen:
+            return len(headings) in widths and not any(is_number(each.text) for each in headings)
+        return is_header(headings)
 
-def _split(line: str, delimiter: str) -> list[str]:
-    if delimiter == " ":
-        cells = re.findall(r"\S+(?:\s*[(\[][^)\]]{0,20}[)\]])?", line)
+    headings: list[Heading] = []
+    for place in reversed(range(min(first, _MOST_TITLES))):
+        if place + 1 < first and not rows[place + 1].is_comment and sum(rows[place + 1].numbers) > 1:
+            widths.add(len(rows[place + 1].cells))  # a row of the body with, say, a note that the last ones lack
+        if not _units(rows[place], delimiter) and (headings := _header(rows[place], delimiter, widths, fits)):
+            break
+        if not chosen and not rows[place].is_comment and fits(list(map(heading, rows[place].cells))):
+            raise ArrayspecError(
+                f"{name}:{rows[place].line}: the header has {len(rows[place].cells)} headings, but the rows have "
+                f"{max(widths)} cells; {hint}"
+            )
+    if headings:
+        titles, below = rows[:place], rows[place + 1 :]
+        if units := _units(below[0], delimiter):
+            headings, below = _with_units(headings, units, f"{name}:{below[0].line}"), below[1:]
     else:
-        cells = (
-            next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
-            if '"' in line
-            else line.split(delimiter)
-        )
-    cells = [cell.strip(" \t'\"") for cell in cells]
-    while cells and not cells[-1]:
-        cells.pop()
-    return cells
-
-
-def _rows(text: str, name: str) -> list[Row]:
-    """The rows that are not empty, split at whatever separates the numbers in the last ones."""
-    lines = [(n, line) for n, line in enumerate(text.translate(_CLEAN).split("\n"), 1) if line.strip(' \t,;|"')]
-    for n, line in lines:
-        if len(line) > 10_000:
-            raise ArrayspecError(f"{name}:{n}: the line is too long for a row of a table")
-    tail = [line for _, line in lines if not line.lstrip().startswith("#")][-20:]
-
-    def fit(delimiter: str) -> int:
-        counts = (sum(bool(_NUMBER.fullmatch(cell)) for cell in _split(line, delimiter)) for line in tail)
-        return sum(count > 1 for count in counts)
-
-    delimiter = max(";\t|, ", key=fit)
-    if delimiter == "," and fit(" ") == fit(",") and all(re.search(r"\d +[-+\d]", line) for line in tail[-2:]):
-        delimiter = " "  # decimal commas between spaces
-    return [(n, _split(line, delimiter)) for n, line in lines]
-
-
-def _heading(cell: str, names: Mapping[str, str]) -> tuple[str, str] | None:
-    cell = " ".join(cell.lower().lstrip("# ").split())
-    if cell in names:
-        return names[cell], ""
-    match = _UNIT.fullmatch(cell) if len(cell) < 60 else None
-    return (names[match[1]], match[2] or match[3] or "") if match and match[1] in names else None
-
-
-def read_table(text: str, name: str, names: Mapping[str, str], order: Sequence[str], least: int) -> dict[str, Column]:
-    """The columns that `names` knows, by their proper names. The first `least` of `order` must be there.
-
-    Without a header, the columns are those of `order`. Titles above the table and lines that start with # are skipped.
-    """
-    rows = _rows(text, name)
-    columns: dict[str, tuple[int, str]] = {}
-    for start, (line, cells) in enumerate(rows):
-        found = [(heading, k) for k, cell in enumerate(cells) if (heading := _heading(cell, names))]
-        if {key for (key, _), _ in found} >= set(order[:least]):
-            columns, width, start = {key: (k, unit) for (key, unit), k in found}, len(cells), start + 1
-            if len(columns) < len(found):
-                raise ArrayspecError(f"{name}:{line}: the header names a column twice")
-            break
-        if not _is_comment(cells) and 2 * sum(bool(_NUMBER.fullmatch(cell)) for cell in cells) >= max(len(cells), 2):
-            above = rows[start - 1][1] if start else []
-            headed = len(above) > 1 and len(above) >= len(cells) and not above[0].startswith("#")
-            if headed or not least <= len(cells) <= len(order):
-                wanted = ", ".join(order[:least]) + "".join(f"[, {key}]" for key in order[least:])
-                seen = f"the header {', '.join(above)[:80]!r}" if headed else f"{len(cells)} columns and no header"
-                raise ArrayspecError(f"{name}:{line - headed}: expected the columns {wanted}, found {seen}")
-            columns, width = {key: (k, "") for k, key in enumerate(order[: len(cells)])}, len(cells)
-            break
-    body = [(line, cells) for line, cells in rows[start:] if not _is_comment(cells)] if columns else []
+        start = _end_of_titles(rows, first)
+        titles, below = rows[:start], rows[start:]
+    body, summaries = [], []
+    for row in below:
+        if _is_summary(row):
+            summaries.append(row)
+        elif not row.is_comment:
+            body.append(row)
     if not body:
-        raise ArrayspecError(f"{name}: holds no table of numbers with the columns {', '.join(order[:least])}")
-    for line, cells in body:
-        if len(cells) > width:
+        raise ArrayspecError(f"{name}: holds no table of numbers")
+    body = _evened(body, len(headings) or len(rows[first].cells), delimiter, name)
+    return Table(name, hint, titles, headings, body, summaries)
+
+
+def _first_of_body(rows: list[Row], name: str) -> int:
+    """The first row that has numbers where most of the last rows have them."""
+    shapes = Counter(row.numbers for row in rows[-_SAMPLE_ROWS:] if not row.is_comment and any(row.numbers))
+    if not shapes:
+        shapes = Counter(row.numbers for row in rows if not row.is_comment and any(row.numbers))
+    if not shapes:
+        raise ArrayspecError(f"{name}: holds no table of numbers")
+    usual = max(shapes, key=lambda shape: (shapes[shape], sum(shape)))
+    return next(k for k, row in enumerate(rows) if not row.is_comment and row.numbers == usual)
+
+
+def _end_of_titles(rows: list[Row], first: int) -> int:
+    """Without a header, a row that is half numbers is data, however damaged; but a count of the rows may come first."""
+    count = [str(sum(not row.is_comment for row in rows[first:]))]
+    for k, row in enumerate(rows[:first]):
+        if not row.is_comment and row.cells != count and 2 * sum(row.numbers) >= len(row.cells):
+            return k
+    return first
+
+
+def _header(row: Row, delimiter: str, widths: set[int], fits: IsHeader) -> list[Heading]:
+    """The row's headings if it is the header and they can be matched to the columns; else none."""
+    for cells in partings(row, delimiter):
+        if len(cells) in widths and fits(headings := list(map(heading, cells))):
+            return headings
+    # A delimiter says which heading is whose even if the last columns are empty, unless it is repeated to align them.
+    cells = split(uncommented(row), delimiter)
+    if delimiter != SPACES and all(cells[1:]) and fits(headings := list(map(heading, cells))):
+        return headings
+    return []
+
+
+def _units(row: Row, delimiter: str) -> list[str]:
+    """The units in a row of units; none for any other row."""
+    cells = uncommented(row).split() if delimiter == SPACES else split(uncommented(row), delimiter)
+    units = [unit_of(cell) for cell in cells]
+    known = [unit in UNITS for unit in units if unit]
+    labelled = len(known) > 1 and all(known[1:]) and units[0] in ("unit", "units", "unit:", "units:")
+    is_bracketed = all(cell in ("", "-") or cell[0] + cell[-1] in ("()", "[]") for cell in cells)
+    if (known and all(known)) or labelled or (is_bracketed and not row.is_comment):
+        return units
+    return []
+
+
+def _with_units(headings: list[Heading], units: list[str], place: str) -> list[Heading]:
+    if len(units) < len(headings) and len(set(units)) == 1:
+        units = units[:1] * len(headings)  # between spaces, a column with no unit leaves no trace
+    if len(units) > len(headings):
+        raise ArrayspecError(f"{place}: {len(units)} units under {len(headings)} headings")
+    merged = list(headings)
+    for k, unit in enumerate(units):
+        if unit and headings[k].unit not in ("", unit):
+            raise ArrayspecError(f"{place}: the unit '{unit}' is under the heading '{headings[k].text[:60]}'")
+        merged[k] = headings[k]._replace(unit=unit or headings[k].unit)
+    return merged
+
+
+def _is_summary(row: Row) -> bool:
+    label = next((cell for cell in row.cells if cell), "")
+    return _SUMMARY.fullmatch(label.lower()) is not None
+
+
+def _evened(body: list[Row], width: int, delimiter: str, name: str) -> list[Row]:
+    """Rows with their empty last cells put back. Between spaces any cell may be the empty one, so only a note may."""
+    for row in body:
+        if len(row.cells) > width:
             hint = "with decimal commas, separate the columns by semicolons"
-            raise ArrayspecError(f"{name}:{line}: {len(cells)} cells in a table of {width} columns; {hint}")
-        cells += [""] * (width - len(cells))
-    _check_decimals(body, [k for k, _ in columns.values()], name)
-    return {
-        key: Column(np.array([number(cells[k], f"{name}:{line}: column {key}") for line, cells in body]), unit)
-        for key, (k, unit) in columns.items()
-    }
-
-
-def _check_decimals(body: list[Row], used: list[int], name: str) -> None:
-    comma, point = (next(((n, cells[k]) for n, cells in body for k in used if mark in cells[k]), None) for mark in ",.")
-    if comma and point:
-        raise ArrayspecError(
-            f"{name}:{comma[0]}: '{comma[1][:40]}' has a comma, but '{point[1][:40]}' on line {point[0]} has a point; "
-            "use one decimal mark and no thousands separator"
-        )
+            raise ArrayspecError(f"{name}:{row.line}: {len(row.cells)} cells in a table of {width} columns; {hint}")
+    shortest = min(body, key=lambda row: len(row.cells))
+    if delimiter == SPACES and any(is_number(cell) for row in body for cell in row.cells[len(shortest.cells) :]):
+        raise ArrayspecError(f"{name}:{shortest.line}: {len(shortest.cells)} cells in a table of {width} columns")
+    return [row._replace(cells=row.cells + [""] * (width - len(row.cells))) for row in body]
 
 
 def write_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
     def cell(value: object) -> object:
         if not isinstance(value, str):
             return value
-        return "'" * value.lstrip().startswith(("=", "+", "-", "@")) + one_line(value)
+        is_formula = value.lstrip().startswith(("=", "+", "-", "@"))
+        return f"'{one_line(value)}" if is_formula else one_line(value)
 
     text = io.StringIO()
     csv.writer(text, lineterminator="\n").writerows([cell(value) for value in row] for row in [header, *rows])

@@ -18,6 +18,10 @@ _MARKS = (
 
 
 def read_text(path: Path, limit: int) -> str:
+    return decode(read_bytes(path, limit), str(path))
+
+
+def read_bytes(path: Path, limit: int) -> bytes:
     try:
         if not path.is_file():  # also keeps us from blocking on a pipe or a device
             raise ArrayspecError(f"{path}: {'is not a regular file' if path.exists() else 'no such file'}")
@@ -27,7 +31,7 @@ def read_text(path: Path, limit: int) -> str:
         raise ArrayspecError(f"{path}: cannot be read: {getattr(error, 'strerror', error)}") from None
     if data is None or len(data) > limit:
         raise ArrayspecError(f"{path}: larger than the limit of {limit // 2**20} MiB")
-    return decode(data, str(path))
+    return data
 
 
 def decode(data: bytes, name: str) -> str:

@@ -2,13 +2,14 @@
 
 from collections.abc import Callable
 from functools import partial
-from typing import Annotated, Any, ClassVar, Literal, NamedTuple, TypeVar
+from typing import Annotated, Any, ClassVar, Literal, NamedTuple, Self, TypeVar
 
 import numpy as np
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from arrayspec import limits
 from arrayspec.geometry import layouts
+from arrayspec.spec.columns import PositionColumns, need_file
 from arrayspec.spec.fields import Angle, NonNegative, Number, OneOr, Pair, Positive, Problem, Several
 from arrayspec.support.ndarrays import Bools, Floats
 from arrayspec.support.registry import Registry
@@ -246,10 +247,20 @@ class Custom(Geometry):
     """`[x, y]` or `[x, y, z]` of each element."""
     file: str | None = None
     """A table of x, y and optionally z, relative to the spec."""
+    file_columns: PositionColumns | None = None
+    """Where the header does not say: `{ x = 2, y = "north" }` and optionally `z`, by number from 1 or by heading."""
+    sheet: str | None = None
+    """The sheet, where `file` is a workbook with several."""
     elements: Count | None = None
     """The number of elements, where their positions in the x-y plane are variable."""
 
     frees = ("positions",)
+    reading_keys: ClassVar[tuple[str, ...]] = ("file_columns", "sheet")
+
+    @model_validator(mode="after")
+    def _has_file(self) -> Self:
+        need_file(self, self.reading_keys)
+        return self
 
     def layout(self, free: str | None) -> Layout:
         if free is None:

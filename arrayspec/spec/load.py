@@ -10,7 +10,7 @@ from pydantic import ConfigDict, TypeAdapter, ValidationError
 
 from arrayspec.errors import ArrayspecError, near_miss
 from arrayspec.formats.gains import Gains
-from arrayspec.spec import checks, complete, impossible, messages
+from arrayspec.spec import checks, complete, files, impossible, messages
 from arrayspec.spec.fields import Problem
 from arrayspec.spec.model import FORMAT, Spec, as_data
 from arrayspec.spec.source import Source, from_data, from_file
@@ -30,15 +30,17 @@ class Step(NamedTuple):
 
 _STEPS = (
     Step("frequency_hz geometry", "units", check=checks.units),
-    Step("frequency_hz geometry", "positions", fill=complete.read_geometry),
-    Step("element", "gains", fill=complete.read_element),
+    Step("frequency_hz geometry", "positions", fill=files.read_geometry),
+    Step("element", "element_file", fill=files.read_element),
+    Step("element_file", "gains", fill=complete.fill_element),
     Step("variables", "bounds", fill=complete.fill_bounds),
     Step("positions bounds", "layout", check=checks.layout),
     Step("layout units", "ties", check=checks.variables),
     Step("ties optimizer", check=checks.population),
-    Step("ties excitation", "weights", check=checks.excitation),
+    Step("ties excitation", "listed_weights", check=checks.excitation),
     Step("frequency_hz operating", "conditions", check=checks.operating),
     Step("ties beam pattern", "region", fill=complete.fill_view),
+    Step("region listed_weights", "weights", fill=files.read_excitation),
     Step("region conditions", "views", check=checks.beams),
     Step("views", check=checks.electrical_size),
     Step("views cost constraint", "terms", check=checks.terms),
@@ -106,6 +108,7 @@ def revalidate(spec: Spec, changes: Mapping[str, Any] | None = None) -> Spec:
     """A spec that was built or changed in Python, checked as one from a file is."""
     checked = validate(from_data(as_data(spec), spec.name).setting(changes or {}), spec._gains)
     checked._inputs = [*spec._inputs, *checked._inputs]
+    checked._readings = [*spec._readings, *checked._readings]
     return checked
 
 

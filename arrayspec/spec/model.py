@@ -1,7 +1,7 @@
 """The whole spec."""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, NamedTuple
 
 from pydantic import BeforeValidator, Field, PrivateAttr, SerializeAsAny
 
@@ -40,6 +40,13 @@ def _chosen(table: str) -> BeforeValidator:
     return BeforeValidator(validate)
 
 
+class Reading(NamedTuple):
+    """What a user is told about a file that the spec names."""
+
+    line: str  # how it was read
+    warnings: list[str]
+
+
 class Spec(Section):
     """An antenna array, what may vary in it, and what is wanted of it."""
 
@@ -69,11 +76,17 @@ class Spec(Section):
 
     _gains: list[Gains] = PrivateAttr(default=[])  # the content of element.file
     _inputs: list[Path] = PrivateAttr(default=[])  # the files that were read
+    _readings: list[Reading] = PrivateAttr(default=[])
 
 
 def as_data(spec: Spec) -> dict[str, Any]:
     """The spec as TOML or JSON would hold it."""
     return spec.model_dump(exclude_none=True)
+
+
+def with_keys(spec: Spec, table: str, **values: Any) -> Spec:
+    """A copy with other values in one table. They are not validated."""
+    return spec.model_copy(update={table: getattr(spec, table).model_copy(update=values)})
 
 
 def layout_of(spec: Spec) -> Layout:

@@ -1,11 +1,12 @@
 """The tables of a spec other than `[geometry]` and `[optimizer]`, with the checks that need no other table."""
 
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import AfterValidator, Field, model_validator
 
 from arrayspec.geometry.tapers import TAPERS
 from arrayspec.pattern.metrics import METRICS
+from arrayspec.spec.columns import GainColumns, WeightColumns, need_file
 from arrayspec.spec.fields import (
     Angle,
     Bits,
@@ -97,9 +98,30 @@ class Excitation(Section):
     """A classical taper in place of `amplitude`, for `linear` and `rectangular` layouts."""
     phase_bits: Bits | None = None
     """Round each element's total phase to a multiple of 360 / 2^n, for the beam and for each scan angle."""
+    file: str | None = None
+    """A table of `amplitude`, `phase_deg` or both, relative to the spec, with a row for each element."""
+    file_columns: WeightColumns | None = None
+    """Where the header does not say: `{ amplitude = 4, phase = "arg" }`, by number from 1 or by heading."""
+    sheet: str | None = None
+    """The sheet, where `file` is a workbook with several."""
+    amplitude_unit: Annotated[Literal["linear", "db"], Folded] | None = None
+    """Of the file's amplitudes, in place of the header's."""
+    phase_unit: Annotated[Literal["deg", "rad"], Folded] | None = None
+    """Of the file's phases, in place of the header's."""
+    includes_steering: bool | None = None
+    """Whether the file's phases include the steering phase. By default only those of arrayspec's CSV export do."""
+
+    reading_keys: ClassVar[tuple[str, ...]] = (
+        "file_columns",
+        "sheet",
+        "amplitude_unit",
+        "phase_unit",
+        "includes_steering",
+    )
 
     @model_validator(mode="after")
     def _radiates(self) -> Self:
+        need_file(self, self.reading_keys)
         if self.amplitude is not None and self.taper is not None:
             raise Problem("taper", "cannot be given together with amplitude")
         if self.amplitude == 0 or (isinstance(self.amplitude, list) and not any(self.amplitude)):
@@ -117,14 +139,27 @@ class Element(Section):
     axis: Axis | None = None
     """For `dipole`: its direction. By default z. On outward elements x is radial and y tangential."""
     file: str | None = None
-    """A pattern in place of `model`, relative to the spec: .ffs, .ffd, .msi, .pln or a table."""
+    """A pattern in place of `model`, relative to the spec: from CST, HFSS, FEKO or NEC-2, an MSI file, or a table."""
+    file_columns: GainColumns | None = None
+    """Where a table's header does not say: `{ theta = 1, phi = 2, gain = "co" }` and optionally `frequency`."""
+    sheet: str | None = None
+    """The sheet, where `file` is a workbook with several."""
+    gain_unit: Annotated[Literal["db", "linear", "field"], Folded] | None = None
+    """Of a table's gains, in place of the header's. `linear` is a power ratio, and `field` its square root."""
+    cut_theta_deg: Theta | None = None
+    """The theta of a table that has only phi and gain."""
+    cut_phi_deg: Angle | None = None
+    """The phi of a table that has only theta and gain."""
     boresight: Axis | None = None
     """For `file`: the axis along which the file's antenna looks. By default x for MSI files, else z."""
     facing: Annotated[Literal["x", "y", "z", "outward"], Folded] | None = None
     """Where the elements look; `outward` is away from the z axis. By default z, or as in the file."""
 
+    reading_keys: ClassVar[tuple[str, ...]] = ("file_columns", "sheet", "gain_unit", "cut_theta_deg", "cut_phi_deg")
+
     @model_validator(mode="after")
     def _fits_model(self) -> Self:
+        need_file(self, self.reading_keys)
         model = "file" if self.file is not None else self.model or "isotropic"
         takes = {"cosine": ("exponent", "facing"), "dipole": ("axis", "facing"), "file": ("boresight", "facing")}
         if self.file is not None and self.model is not None:

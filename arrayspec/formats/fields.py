@@ -1,0 +1,53 @@
+"""Far fields as solvers export them, and the one place where they become gains."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from arrayspec.errors import ArrayspecError
+from arrayspec.formats.gains import Gains, PatternFile, from_samples
+from arrayspec.support.ndarrays import Complexes, Floats
+
+
+class Fields(NamedTuple):
+    """Samples of the far field at one frequency, in any order and to any scale."""
+
+    frequency_hz: float | None
+    theta_deg: Floats
+    phi_deg: Floats
+    components: Complexes  # [sample, 2]: E_theta and E_phi, or in CST's text whichever orthogonal pair it has
+
+
+def from_parts(parts: Floats) -> Complexes:
+    """Components [sample, 2] from rows of real, imaginary, real, imaginary."""
+    return parts[:, 0::2] + 1j * parts[:, 1::2]
+
+
+def from_polar(magnitude: Floats, phase_deg: Floats) -> Complexes:
+    return magnitude * np.exp(1j * np.radians(phase_deg))
+
+
+def _gains(name: str, blocks: list[Fields]) -> Gains:
+    """The total power, |E_theta|^2 + |E_phi|^2, of blocks at one frequency."""
+    theta = np.concatenate([block.theta_deg for block in blocks])
+    phi = np.concatenate([block.phi_deg for block in blocks])
+    components = np.concatenate([block.components for block in blocks])
+    return from_samples(name, blocks[0].frequency_hz, theta, phi, (np.abs(components) ** 2).sum(1))
+
+
+def total_power(name: str, kind: str, blocks: list[Fields]) -> PatternFile:
+    """A table for each frequency. Blocks at one frequency, such as two cuts, are joined if they make one grid."""
+    by_frequency: dict[float | None, list[Fields]] = {}
+    for block in blocks:
+        by_frequency.setdefault(block.frequency_hz, []).append(block)
+    tables, warnings = [], []
+    for group in by_frequency.values():
+        try:
+            tables.append(_gains(name, group))
+        except ArrayspecError:
+            sizes = [len(block.theta_deg) for block in group]
+            if len(group) == 1 or sizes.count(max(sizes)) > 1:
+                raise
+            tables.append(_gains(name, [group[sizes.index(max(sizes))]]))
+            warnings = ["The patterns at one frequency do not make one grid, so only the largest is read."]
+    return PatternFile(tables, f"{kind}, the total field", warnings=warnings)
