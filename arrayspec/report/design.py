@@ -53,6 +53,8 @@ def design_of(plan: Plan, point: Floats) -> Spec:
     _excitation(plan, point, data["excitation"])
     if "file" in data["element"]:
         data["element"]["file"] = ELEMENT_FILE
+        for key in plan.spec.element.reading_keys:  # they describe the user's file, not this one
+            data["element"].pop(key, None)
     return validate(from_data(data, "design"), plan.spec._gains)
 
 

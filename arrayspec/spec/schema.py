@@ -23,6 +23,7 @@ def schema() -> dict[str, Any]:
         forms = []
         for name, model in registry.items():
             form = model.model_json_schema()
+            whole["$defs"] |= form.pop("$defs", {})
             form["properties"][key] = {"const": name, "description": form["properties"][key]["description"]}
             form["required"] = [*(k for k in form.get("required", []) if k != key), *[key] * (name != default)]
             forms.append(form)
