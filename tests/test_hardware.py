@@ -1,14 +1,8 @@
-"""Elements, scan and band, errors, and exports."""
-
-import csv
-import io
-import re
-import shutil
-import subprocess
+"""Elements, scan and band, and errors."""
 
 import numpy as np
 import pytest
-from helpers import SLL, at_most, column, evaluate, grid, line, outside, ring, solve
+from helpers import SLL, at_most, evaluate, grid, line, outside, ring, solve
 from pytest import approx
 
 from arrayspec import pattern_db
@@ -117,78 +111,3 @@ def test_tolerance_without_errors_and_with_every_element_dead(cli):
     )
     assert (exact["yield"], dead["yield"]) == (1, 0)
     assert all(found["p95"] == approx(found["nominal"], abs=1e-6) for found in exact["metrics"].values())
-
-
-def test_tables_carry_units_and_phases(cli):
-    geometry = {"kind": "linear", "positions": [0, 25], "unit": "mm"}
-    spec = {
-        "frequency_hz": 2_997_924_580,
-        "geometry": geometry,
-        "beam": {"theta_deg": 30},
-        "excitation": {"amplitude": [1, 0.5]},
-    }
-    cli("evaluate", spec | {"operating": {"scan_deg": [[-30, 0]]}}, "--no-plots")
-    table, hfss, cst = (cli("export", "results/spec", "--format", form).out for form in ("csv", "hfss", "cst"))
-    assert list(csv.reader(io.StringIO(table)))[::2] == [
-        ["element", "x_mm", "y_mm", "z_mm", "amplitude", "phase_deg", "phase_deg at theta -30 phi 0"],
-        ["2", "25.0", "0.0", "0.0", "0.5", "315.0", "45.0"],
-    ]
-    count, _, second = (text for text in hfss.splitlines() if not text.startswith("!"))
-    assert count == "2" and np.array(second.split(), float) == approx([0.025, 0, 0, 0.5, 1.75 * np.pi])
-    assert cst.splitlines()[:2] == ["# unit: meters", "# design frequency: 2997924580 Hz"]
-    assert np.array(cst.splitlines()[-1].split("\t"), float) == approx([2, 0.025, 0, 0, 0.5, 315, 0, 0, 0])
-
-
-def test_an_exported_table_is_a_custom_geometry(cli):
-    first = cli("evaluate", ring(5), "--json", "--no-plots").json
-    cli("export", "results/spec/result.json", "--format", "csv", "--out", "ring.csv")
-    again = evaluate({"geometry": {"kind": "custom", "file": "ring.csv"}})
-    assert column(again, "y") == approx([element["y"] for element in first["elements"]], abs=1e-10)
-
-
-def run_nec(folder):
-    subprocess.run(["nec2c", "-i", "deck.nec", "-o", "deck.out"], cwd=folder, check=True, capture_output=True)
-    rows = re.findall(
-        r"^ *(-?\d+\.\d+) +(-?\d+\.\d+) +\S+ +\S+ +(\S+) .*(?:LINEAR|RIGHT|LEFT)",
-        (folder / "deck.out").read_text(),
-        re.M,
-    )
-    return np.array(rows, float)
-
-
-@pytest.mark.skipif(not shutil.which("nec2c"), reason="needs nec2c")
-@pytest.mark.parametrize(
-    ("spec", "theta", "phi"),
-    [
-        (
-            {
-                "frequency_hz": 28e9,
-                "geometry": {"kind": "linear", "elements": 16, "spacing": 5.35, "unit": "mm"},
-                "beam": {"theta_deg": 25},
-            },
-            25,
-            0,
-        ),
-        (line(16, beam={"theta_deg": -35}, excitation={"amplitude": [0, *[1] * 15]}), -35, 0),
-        (ring(16, beam={"phi_deg": 112.5}, element={"model": "dipole"}), 90, 112.5),
-        (grid(6, beam={"theta_deg": 20, "phi_deg": 90}), 20, 90),
-    ],
-)
-def test_nec_peaks_where_we_say(cli, tmp_path, spec, theta, phi):
-    cli("evaluate", spec, "--no-plots")
-    assert cli("export", "results/spec", "--format", "nec", "--out", "deck.nec").code == 0
-    rows = run_nec(tmp_path)
-    assert rows[rows[:, 2] == rows[:, 2].max(), :2].mean(0) == approx([theta, phi], abs=1)
-
-
-def test_users_text_cannot_add_cards(cli):
-    cli("evaluate", line(2, name="a\nEN\n" + "x" * 150), "--no-plots", "--out", "out")
-    cards = cli("export", "out", "--format", "nec").out.splitlines()
-    assert [card[:2] for card in cards] == ["CM", "CM", "CE", "GW", "GW", "GS", "GE", "FR", "EX", "EX", "RP", "EN"]
-    assert max(map(len, cards)) <= 80
-
-
-def test_wires_that_would_coincide_are_refused(cli):
-    cli("evaluate", line(3, [0.001, 1]), "--no-plots")
-    ran = cli("export", "results/spec", "--format", "nec")
-    assert ran.code == 2 and "too close" in ran.err

@@ -23,6 +23,7 @@ class Built(NamedTuple):
     view: View
     outward: bool
     dipole_axis: str | None
+    mounting: Floats  # [3, 3]; its columns are the element's own axes, before an outward element is turned about z
 
     @property
     def metres(self) -> Floats:
@@ -35,7 +36,9 @@ class Built(NamedTuple):
     @property
     def turn_deg(self) -> Floats:
         """How far each element is turned about z."""
-        return np.degrees(np.arctan2(self.positions[:, 1], self.positions[:, 0])) % 360 * self.outward
+        if not self.outward:
+            return np.zeros(len(self.positions))
+        return np.degrees(np.arctan2(self.positions[:, 1], self.positions[:, 0])) % 360
 
     @property
     def title(self) -> str:
@@ -55,15 +58,32 @@ def csv(built: Built) -> str:
 
 
 def hfss(built: Built) -> str:
-    """Bare numbers are metres and radians."""
-    rows = _numbers(built.metres, built.amplitude, np.radians(built.phase_deg))
-    head = [f"! {built.title} at {built.frequency_hz:.12g} Hz", "! x y z in metres, amplitude, phase in radians"]
-    return "\n".join([*head, str(len(rows)), *(" ".join(map(str, row)) for row in rows), ""])
+    """A custom array, as HFSS's help describes it: the count, then rows of x, y, z, amplitude and phase.
+
+    A bare length would be taken in the model's unit, so each has a suffix. A bare phase is in radians.
+    """
+    rows = _numbers(
+        built.positions * wavelength("mm", built.frequency_hz), built.amplitude, np.radians(built.phase_deg)
+    )
+    head = [f"! {built.title} at {built.frequency_hz:.12g} Hz", "! x y z, amplitude, phase in radians"]
+    lines = (f"{x}mm {y}mm {z}mm {amplitude} {phase}" for x, y, z, amplitude, phase in rows)
+    return "\n".join([*head, str(len(rows)), *lines, ""])
+
+
+def euler_deg(rotation: Floats) -> Floats:
+    """Phi, theta and gamma of a rotation Rz(phi) Ry(theta) Rz(gamma), which takes +z to the direction (theta, phi)."""
+    theta = np.arccos(np.clip(rotation[2, 2], -1, 1))
+    if np.isclose(abs(rotation[2, 2]), 1):  # phi and gamma turn about one axis, so phi takes it all
+        phi, gamma = np.arctan2(-rotation[0, 1], rotation[1, 1]), 0.0
+    else:
+        phi, gamma = np.arctan2(rotation[1, 2], rotation[0, 2]), np.arctan2(rotation[2, 1], -rotation[2, 0])
+    return np.degrees([phi, theta, gamma]) % 360
 
 
 def cst(built: Built) -> str:
-    zero = np.zeros(len(built.amplitude))
-    rows = _numbers(built.metres, built.amplitude, built.phase_deg, built.turn_deg, zero, zero)
+    """An array table, as several public programs write it. That its angles are `euler_deg`'s is not confirmed."""
+    phi, theta, gamma = np.tile(euler_deg(built.mounting), (len(built.amplitude), 1)).T
+    rows = _numbers(built.metres, built.amplitude, built.phase_deg, (phi + built.turn_deg) % 360, theta, gamma)
     head = [
         "# unit: meters",
         f"# design frequency: {built.frequency_hz:.0f} Hz",

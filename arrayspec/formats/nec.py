@@ -36,6 +36,12 @@ def _length(positions: Floats, axes: Floats) -> float:
     return float(length)
 
 
+def wire_length(built: Built) -> float:
+    """In wavelengths."""
+    on = built.amplitude > 0
+    return _length(built.positions[on], _axes(built)[on])
+
+
 def _patterns(built: Built) -> list[str]:
     """A fine cut that passes through the beam; for a 2-D region, a grid over it as well."""
     view, across = built.view, np.linalg.norm(np.ptp(built.positions, axis=0))
@@ -51,7 +57,7 @@ def _patterns(built: Built) -> list[str]:
 def nec(built: Built) -> str:
     on = built.amplitude > 0  # NEC reads a source of 0 volts as 1 volt, so switched-off elements are left out
     axes, centres = _axes(built)[on], built.positions[on]
-    half = axes * _length(centres, axes) / 2
+    half = axes * wire_length(built) / 2
     volts = (built.amplitude / built.amplitude.max() * np.exp(1j * np.radians(built.phase_deg)))[on]
     volts = np.where(np.abs(volts) < 1e-12, 1e-12, volts)
     # Wires are written in wavelengths and scaled, which keeps cards short at any frequency.

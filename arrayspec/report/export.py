@@ -1,14 +1,18 @@
-"""A result in the forms that other programs read."""
+"""A result in the forms that other programs read, and what each of them leaves out."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
 from arrayspec.errors import ArrayspecError
 from arrayspec.formats import exports, nec
+from arrayspec.pattern.element import frame
 from arrayspec.plan.plan import Plan
 from arrayspec.report.figures import phases_deg
 from arrayspec.result import Result, spec_of
+from arrayspec.spec.model import Spec
+from arrayspec.spec.sections import Element
+from arrayspec.support.ndarrays import Floats
 from arrayspec.units import SPEED_OF_LIGHT
 
 WRITERS: dict[str, Callable[[exports.Built], str]] = {
@@ -17,6 +21,46 @@ WRITERS: dict[str, Callable[[exports.Built], str]] = {
     "hfss": exports.hfss,
     "cst": exports.cst,
 }
+
+
+def _mounting(element: Element) -> Floats:
+    """The element's own axes, as columns. A cosine element looks along its own z, and a dipole lies along it."""
+    return frame(element.boresight or "z", element.axis or element.facing or "z").T
+
+
+def _element_notes(form: str, element: Element, built: exports.Built) -> Iterator[str]:
+    if form == "nec":
+        wires = f"dipoles {nec.wire_length(built):.2g} wavelengths long"
+        if element.model == "dipole":
+            yield f"The deck has {wires}, and couples them, which the design does not."
+        else:
+            kind = "the element file's pattern" if element.file else f"the {element.model} element"
+            yield f"The deck has {wires} in place of {kind}, so NEC's pattern will differ from the design's."
+        if off := np.count_nonzero(built.amplitude == 0):
+            yield f"The deck leaves out the {off} switched-off element(s)."
+        return
+    if not built.outward and np.allclose(built.mounting, np.eye(3)):
+        return
+    if form == "cst":
+        own = "lie along z" if element.model == "dipole" else f"look along {element.boresight or 'z'}"
+        yield (
+            f"The element's model should {own}. It is turned by Gamma about z, then Theta about y, then Phi about z; "
+            "that order is not confirmed, so check it in CST."
+        )
+    elif built.outward:
+        yield "This format cannot turn elements; in the design each faces away from the z axis."
+    elif element.model == "dipole":
+        yield f"This format cannot turn elements; in the design each dipole lies along {element.axis}."
+    else:
+        yield f"This format cannot turn elements; in the design each faces along {element.facing}."
+
+
+def _operating_notes(form: str, spec: Spec) -> Iterator[str]:
+    if spec.frequency_hz and spec.operating.frequencies_hz:
+        delays = "; true time delay needs other phases at the others" if spec.operating.steering == "delay" else ""
+        yield f"The export is for the design frequency alone{delays}."
+    if spec.operating.scan_deg and form != "csv":
+        yield "The phases are the beam's alone. The csv format has those of the further scan angles."
 
 
 def export(result: Result, form: str, frequency_hz: float | None = None) -> tuple[str, list[str]]:
@@ -32,8 +76,6 @@ def export(result: Result, form: str, frequency_hz: float | None = None) -> tupl
         notes.append(
             "The design has no frequency, so a wavelength is 1 m (299.79 MHz). Pass --frequency-hz for another."
         )
-    if spec.element.facing == "outward" and form in ("hfss", "csv"):
-        notes.append("This format cannot turn elements; in the design each faces away from the z axis.")
     table = np.array([[e.x, e.y, e.z, e.amplitude, e.phase_deg] for e in result.elements])
     if len(table) != plan.count or not table[:, 3].any():
         raise ArrayspecError("the result's elements do not match its design")
@@ -42,17 +84,16 @@ def export(result: Result, form: str, frequency_hz: float | None = None) -> tupl
         if condition.scale == 1:
             view = condition.view
             phases[f"phase_deg at theta {view.theta_deg:g} phi {view.phi_deg:g}"] = phases_deg(condition, plan.fixed)
-    unit = "m" if frequency_hz and spec.geometry.unit == "wavelength" else spec.geometry.unit
-    outward = spec.element.facing == "outward"
     built = exports.Built(
-        result.name,
-        table[:, :3],
-        table[:, 3],
-        phases,
-        hertz or SPEED_OF_LIGHT,
-        unit,
-        plan.view,
-        outward,
-        spec.element.axis,
+        name=result.name,
+        positions=table[:, :3],
+        amplitude=table[:, 3],
+        phases_deg=phases,
+        frequency_hz=hertz or SPEED_OF_LIGHT,
+        unit="m" if frequency_hz and spec.geometry.unit == "wavelength" else spec.geometry.unit,
+        view=plan.view,
+        outward=spec.element.facing == "outward",
+        dipole_axis=spec.element.axis,
+        mounting=_mounting(spec.element),
     )
-    return WRITERS[form](built), notes
+    return WRITERS[form](built), [*notes, *_element_notes(form, spec.element, built), *_operating_notes(form, spec)]
