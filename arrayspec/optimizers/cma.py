@@ -11,11 +11,13 @@ from arrayspec.optimizers.base import Optimizer, Options
 from arrayspec.support.ndarrays import Floats
 
 _FULL_COVARIANCE = 200  # variables; past that, the separable variant
+# The library's full update holds an n x n matrix for each sample, at about 20 bytes a value with its copies.
+_FULL_UPDATE_VALUES = 10_000_000
 
 
 class AdaptationOptions(Options):
     population: Annotated[int, Field(ge=4, le=limits.POPULATION)] | None = None
-    """Samples in a generation. By default twice 4 + 3 ln(variables)."""
+    """Samples in a generation. By default twice 4 + 3 ln(variables). Past 1e7 / variables^2, C is diagonal."""
     sigma: Annotated[float, Field(gt=0, le=1)] = 0.25
     """First step size, as a share of each variable's range."""
 
@@ -35,8 +37,10 @@ class CovarianceAdaptation(Optimizer):
     def start(self) -> Floats:
         import cmaes
 
-        kind = cmaes.CMA if self.space.size <= _FULL_COVARIANCE else cmaes.SepCMA
-        mean = self.rng.random(max(self.space.size, 2))  # older versions need two dimensions
+        size = self.space.size
+        is_full = size <= _FULL_COVARIANCE and self.population * size**2 <= _FULL_UPDATE_VALUES
+        kind = cmaes.CMA if is_full else cmaes.SepCMA
+        mean = self.rng.random(max(size, 2))  # older versions need two dimensions
         seed = int(self.rng.integers(2**31))
         self.strategy: Any = kind(mean, self.options.sigma, seed=seed, population_size=self.population)
         return self._sample()
