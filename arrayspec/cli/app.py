@@ -7,12 +7,11 @@ from typing import Annotated
 import typer
 
 import arrayspec
-from arrayspec.cli import catalogue, designs, studies
-from arrayspec.cli.terminal import INTERRUPTED, USAGE, complain
-from arrayspec.errors import ArrayspecError
+from arrayspec.cli import catalogue, designs, failures, studies
 
 app = typer.Typer(
     help="Design antenna arrays from a TOML file. Start with: arrayspec init",
+    cls=failures.Commands,
     no_args_is_help=True,
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
@@ -54,13 +53,4 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
-    try:
-        app(prog_name="arrayspec")
-    except ArrayspecError as error:
-        complain(error)
-        sys.exit(USAGE)
-    except MemoryError:
-        complain("out of memory; use fewer elements, a smaller population, or a cut in place of a 2-D region")
-        sys.exit(USAGE)
-    except KeyboardInterrupt:
-        sys.exit(INTERRUPTED)
+    sys.exit(failures.exit_status(lambda: app(prog_name="arrayspec")))

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from arrayspec.cli import options, terminal
+from arrayspec.cli.failures import ConstraintNotMet
 from arrayspec.cli.options import Json, Out, OutBeside, PlotFormats, Plots, ResultPath, Settings, SpecPath, Threads
 from arrayspec.errors import ArrayspecError
 
@@ -60,7 +61,10 @@ def _run(spec: "Spec", out: Path | None, threads: int | None, forms: list[str], 
     terminal.show_files(shown, folder, names)
     if json:
         print(result.to_json(), end="")
-    raise typer.Exit(terminal.INTERRUPTED if stop.is_set() else terminal.INFEASIBLE * (result.status == "infeasible"))
+    if stop.is_set():
+        raise typer.Exit(terminal.INTERRUPTED)
+    if result.status == "infeasible":
+        raise ConstraintNotMet
 
 
 def solve(
@@ -104,8 +108,9 @@ def check(
     faulty = False
     for path in specs:
         try:
-            validate(options.source(path, settings))
+            checked = validate(options.source(path, settings))
             terminal.say(terminal.console(), f"{path}: ok")
+            terminal.show_readings(terminal.console(), checked._readings)
         except ArrayspecError as error:
             terminal.complain(error)
             faulty = True

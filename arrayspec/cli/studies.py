@@ -20,6 +20,11 @@ Workers = Annotated[int | None, typer.Option(min=1, metavar="N", help="Local pro
 Scheduler = Annotated[
     str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler, in place of local processes.")
 ]
+Wait = Annotated[
+    float,
+    typer.Option(min=0, metavar="SECONDS", callback=options.finite, help="How long a scheduler may have no worker."),
+]
+_WAIT_SECONDS = 30.0
 
 # For each study, its figures' files and the functions in plots.studies that draw them.
 _FIGURES = {
@@ -37,15 +42,16 @@ def _prepare(kind: str, folder: Path, forms: list[str], inputs: Sequence[Path]) 
     )
 
 
-def _solve_all(specs: Sequence["Spec"], folder: Path, workers: int | None, scheduler: str | None) -> list["Finished"]:
+def _solve_all(
+    specs: Sequence["Spec"], folder: Path, workers: int | None, scheduler: str | None, wait: float
+) -> list["Finished"]:
     if workers and scheduler:
         raise ArrayspecError("give --workers or --scheduler, not both")
+    terminal.show_readings(terminal.console(stderr=True), (reading for spec in specs for reading in spec._readings))
     with terminal.interruptible() as stop, terminal.Display(stop) as display:
         from arrayspec.studies import runs
 
-        if scheduler:
-            display.show(0, f"waiting for the workers of {scheduler}")
-        found = runs.solve_all(specs, folder, runs.Workers(workers, scheduler), stop, display.count)
+        found = runs.solve_all(specs, folder, runs.Workers(workers, scheduler, wait), stop, display.count, display.tell)
     finished = [run for run in found if run]
     if len(finished) < len(found):
         kept = f"{len(finished)} of {len(found)} runs are kept in {folder / 'runs'}"
@@ -88,6 +94,7 @@ def compare(
     settings: Settings = None,
     workers: Workers = None,
     scheduler: Scheduler = None,
+    wait: Wait = _WAIT_SECONDS,
     plots: Plots = True,
     plot_format: PlotFormats = None,
     json: Json = False,
@@ -105,7 +112,7 @@ def compare(
     _prepare("compare", folder, forms, checked._inputs)
     _finish(
         "compare",
-        study.summarise(_solve_all(specs, folder, workers, scheduler)),
+        study.summarise(_solve_all(specs, folder, workers, scheduler, wait)),
         summary.show_comparison,
         folder,
         forms,
@@ -123,6 +130,7 @@ def sweep(
     settings: Settings = None,
     workers: Workers = None,
     scheduler: Scheduler = None,
+    wait: Wait = _WAIT_SECONDS,
     plots: Plots = True,
     plot_format: PlotFormats = None,
     json: Json = False,
@@ -142,7 +150,7 @@ def sweep(
     values, specs = zip(*study.points(options.source(spec, settings), varied, against), strict=True)
     folder = out or output.default_folder(specs[0].name)
     _prepare("sweep", folder, forms, list({path for each in specs for path in each._inputs}))
-    done = list(zip(values, _solve_all(specs, folder, workers, scheduler), strict=True))
+    done = list(zip(values, _solve_all(specs, folder, workers, scheduler, wait), strict=True))
     _finish("sweep", study.summarise(done, against), summary.show_sweep, folder, forms, json)
 
 

@@ -8,7 +8,7 @@ import threading
 import time
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from rich import box
 from rich.console import Console
@@ -17,7 +17,10 @@ from rich.text import Text
 
 from arrayspec.formats.text import one_line
 
-INFEASIBLE, USAGE, INTERRUPTED = 1, 2, 130
+if TYPE_CHECKING:
+    from arrayspec.spec.model import Reading
+
+INFEASIBLE, USAGE, INTERNAL, INTERRUPTED, BROKEN_PIPE = 1, 2, 3, 130, 141  # exit statuses
 _LINE_SECONDS = 2.0  # between progress lines where there is no terminal
 
 
@@ -48,6 +51,14 @@ def show_table(out: Console, header: Sequence[str], rows: Iterable[Sequence[Any]
         table.add_row(*(Text(one_line(cell)) if isinstance(cell, str) else cell for cell in row))
     out.print()
     out.print(table)
+
+
+def show_readings(out: Console, readings: Iterable["Reading"]) -> None:
+    """How files were read, and their warnings, for commands that show no single result."""
+    for line, warnings in {reading.line: reading.warnings for reading in readings}.items():
+        say(out, f"read {line}")
+        for warning in warnings:
+            say(out, f"warning: {warning}", "yellow")
 
 
 def show_files(out: Console, folder: Path, names: Sequence[str]) -> None:
@@ -117,6 +128,10 @@ class Display:
         elif time.monotonic() > self._due:
             self._due = time.monotonic() + _LINE_SECONDS
             say(self._out, text)
+
+    def tell(self, text: str) -> None:
+        """A line that stays, above the bar."""
+        say(self._out, text)
 
     def count(self, done: int, total: int) -> None:
         self.show(done / total, f"{done:,} of {total:,}")

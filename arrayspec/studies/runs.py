@@ -7,8 +7,9 @@ import json
 import multiprocessing
 import os
 import signal
+import sys
 import threading
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterator, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -17,14 +18,16 @@ from arrayspec import driver
 from arrayspec.errors import ArrayspecError
 from arrayspec.formats.gains import Gains
 from arrayspec.formats.table import write_table
-from arrayspec.formats.text import write_files
+from arrayspec.formats.text import one_line, write_files
 from arrayspec.native.threads import cores
 from arrayspec.result import Result, load_result
 from arrayspec.spec.load import validate
 from arrayspec.spec.model import Spec, as_data
 from arrayspec.spec.source import from_data
+from arrayspec.studies import cluster
 
-_CONNECT_SECONDS = 10
+_POLL_SECONDS = 0.2
+_MOST_ON_WINDOWS = 61  # processes in a pool; Python refuses more
 
 
 class Job(NamedTuple):
@@ -44,8 +47,9 @@ class Job(NamedTuple):
 
 
 class Workers(NamedTuple):
-    processes: int | None = None  # local ones; all cores for None
-    scheduler: str | None = None
+    processes: int | None  # local ones; all cores for None
+    scheduler: str | None
+    wait_seconds: float  # for which a scheduler may have no worker
 
 
 class Finished(NamedTuple):
@@ -113,24 +117,64 @@ def _local(count: int) -> Iterator[futures.Executor]:
         executor.shutdown(cancel_futures=True)
 
 
-@contextlib.contextmanager
-def _cluster(address: str) -> Iterator[futures.Executor]:
-    try:
-        import distributed
-    except ImportError:
-        raise ArrayspecError("--scheduler needs Dask: install arrayspec with its extra 'cluster'") from None
-    try:
-        client = distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
-    except (OSError, ValueError) as error:
-        raise ArrayspecError(f"no Dask scheduler answers at {address}: {error}") from None
-    with client:
-        yield client.get_executor(pure=False)
+def _process_count(asked: int | None, runs: int) -> int:
+    count = min(asked or cores(), cores(), runs)
+    return min(count, _MOST_ON_WINDOWS) if sys.platform == "win32" else count
+
+
+def _arrivals(
+    executor: futures.Executor, jobs: dict[str, Job], stop: threading.Event, watch: Callable[[], object]
+) -> Iterator[tuple[str, str]]:
+    """The file and text of each result as it arrives. `watch` raises if waiting has become hopeless."""
+    with _interrupts_held():
+        pending = {executor.submit(work, job): file for file, job in jobs.items()}
+    while pending and not stop.is_set():
+        failure = None
+        for future in futures.wait(pending, _POLL_SECONDS, futures.FIRST_COMPLETED).done:
+            file = pending.pop(future)
+            try:
+                text = future.result()
+            except Exception as error:  # a worker died, the scheduler went away, or the run itself failed
+                failure = error
+            else:
+                yield file, text
+        # A signal to the whole process group may end a worker just before it sets `stop`.
+        if failure and not stop.wait(_POLL_SECONDS):
+            raise ArrayspecError(one_line(f"a run failed ({type(failure).__name__}: {failure})"))
+        if pending:
+            watch()
+
+
+def _solved(
+    jobs: dict[str, Job], workers: Workers, stop: threading.Event, tell: Callable[[str], None]
+) -> Generator[tuple[str, str], None, None]:
+    if not workers.scheduler:
+        with _local(_process_count(workers.processes, len(jobs))) as executor:
+            yield from _arrivals(executor, jobs, stop, lambda: None)
+        return
+    with cluster.connected(workers.scheduler, workers.wait_seconds, tell) as dask:
+        while not dask.watch():
+            if stop.wait(_POLL_SECONDS):
+                return
+        try:
+            yield from _arrivals(dask.executor, jobs, stop, dask.watch)
+        except Exception:
+            dask.workers()  # if the scheduler is lost, that is the cause to name
+            raise
 
 
 def solve_all(
-    specs: Sequence[Spec], folder: Path, workers: Workers, stop: threading.Event, report: Callable[[int, int], None]
+    specs: Sequence[Spec],
+    folder: Path,
+    workers: Workers,
+    stop: threading.Event,
+    report: Callable[[int, int], None],
+    tell: Callable[[str], None],
 ) -> list[Finished | None]:
-    """A result for each spec, in their order; None for those that `stop` came before. Saved runs are not made again."""
+    """A result for each spec, in their order; None for those that `stop` came before. Saved runs are not made again.
+
+    `report` gets the number of finished runs and of all, and `tell` a line about what is waited for.
+    """
     jobs = [Job(arrayspec.__version__, as_data(spec), spec._gains) for spec in specs]
     files = [job.file for job in jobs]
     results: dict[str, Result] = {}
@@ -141,26 +185,15 @@ def solve_all(
     total = len(results) + len(waiting)
     report(len(results), total)
     if waiting:
-        count = min(workers.processes or cores(), cores(), len(waiting))
-        with _cluster(workers.scheduler) if workers.scheduler else _local(count) as executor:
-            with _interrupts_held():
-                pending = {executor.submit(work, job): file for file, job in waiting.items()}
-            while pending and not stop.is_set():
-                for future in futures.wait(pending, 0.2, futures.FIRST_COMPLETED).done:
-                    file = pending.pop(future)
-                    if (text := _outcome(future, stop)) is not None:
-                        write_files({folder / file: text.encode()})
-                        results[file] = Result.model_validate_json(text)
-                        report(len(results), total)
+        try:
+            with contextlib.closing(_solved(waiting, workers, stop, tell)) as arrivals:
+                for file, text in arrivals:
+                    write_files({folder / file: text.encode()})
+                    results[file] = Result.model_validate_json(text)
+                    report(len(results), total)
+        except ArrayspecError as error:
+            if not results:
+                raise
+            kept = f"{len(results)} of {total} runs are kept in {folder / 'runs'}"
+            raise ArrayspecError(f"{error}. {kept}; give the same command to resume") from None
     return [Finished(file, results[file]) if file in results else None for file in files]
-
-
-def _outcome(future: futures.Future[str], stop: threading.Event) -> str | None:
-    try:
-        return future.result()
-    except Exception as error:  # a worker died, the scheduler went away, or the run itself failed
-        if stop.wait(0.3):
-            return None
-        raise ArrayspecError(
-            f"a run failed ({type(error).__name__}: {error}). Finished runs are kept; give the same command to resume"
-        ) from None
