@@ -28,9 +28,10 @@ def angle_deg(a, b):
 
 
 def tangents(direction):
-    across = np.cross([0, 0, 1], direction) if np.hypot(*direction[:2]) > 1e-9 else np.array([0.0, 1, 0])
-    across /= np.linalg.norm(across)
-    return np.array([np.cross(across, direction), across])
+    x, y, z = direction
+    across = np.hypot(x, y)
+    cos, sin = (x / across, y / across) if across > 1e-9 else (1, 0)
+    return np.array([[z * cos, z * sin, -across], [-sin, cos, 0]])
 
 
 def cone(axis, radius_deg, turn_deg):
@@ -139,7 +140,8 @@ class Circle:
     def shoulder_slope(self):
         """In dB for a factor of e in the angle from the top."""
         found = []
-        for side, null in zip((np.roll(self.power, -self.top), np.roll(self.power[::-1], self.top + 1)), self.nulls):  # noqa: B905
+        sides = np.roll(self.power, -self.top), np.roll(self.power[::-1], self.top + 1)
+        for side, null in zip(sides, self.nulls, strict=False):
             slope = np.gradient(side[::10])
             tops = 1 + np.flatnonzero((slope[1:-1] >= slope[:-2]) & (slope[1:-1] > slope[2:]))
             tops = tops[side[10 * tops] < self.peak / 2]
@@ -290,7 +292,8 @@ class Pattern:
         found = [level for border in borders for level in self._along(border, 0, 360, inside)]
         found += [power[held].min(), power[held].max()] if held.any() else []
         for sign in (1, -1):
-            for i, j in [(i, j) for i, j in self._tops(sign) if held[i, j]][:3]:
+            tops = self._tops(sign)
+            for i, j in tops[held[tuple(tops.T)]][:3]:
                 level, at = self.climb(directions[i, j], sign)
                 found += [level] if inside(at) else []
         return np.array(found)

@@ -5,11 +5,17 @@ import ast
 from helpers import ROOT
 
 import arrayspec
+from arrayspec.metrics.catalogue import METRICS
 
 # Each place may import from those before it.
 LAYERS = ["errors", "limits", "units", "support", "native", "geometry", "model", "pattern", "metrics", "formats"]
 LAYERS += ["optimizers", "spec", "plan", "solvers", "result", "report", "driver", "output", "studies", "plots", "cli"]
-BLIND = {"optimizers": {"pattern", "geometry"}, "plots": {"solvers", "driver", "studies"}, "solvers": {"formats"}}
+BLIND = {
+    "optimizers": {"pattern", "geometry", "model", "metrics"},
+    "plan": {"optimizers"},
+    "plots": {"solvers", "driver", "studies"},
+    "solvers": {"formats"},
+}
 
 
 def imports(path):
@@ -40,6 +46,13 @@ def test_layers():
         libraries = {name.split(".")[0] for name in names}
         assert place == "cli" or not libraries & {"rich", "typer"}, module
         assert place == "plots" or "matplotlib" not in libraries, module
+
+
+def test_the_core_knows_no_metric_by_name():
+    for place in ("model", "pattern", "plan", "solvers"):
+        for path in (ROOT / "arrayspec" / place).rglob("*.py"):
+            texts = {node.value for node in ast.walk(ast.parse(path.read_text())) if isinstance(node, ast.Constant)}
+            assert not texts & METRICS.keys(), path
 
 
 def test_no_cycles():

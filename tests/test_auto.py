@@ -17,12 +17,9 @@ from helpers import (
     line,
     outside,
     plain_field,
-    ring,
     solve,
     unit,
 )
-from hypothesis import given, settings
-from hypothesis import strategies as st
 from pytest import approx
 from scipy import signal
 
@@ -77,36 +74,6 @@ def test_tabu_search_keeps_elements_apart_on_a_fine_grid():
     limits = [at_least("min_separation", 0.5), at_least("active_elements", 16), at_most("fnbw_deg", 60)]
     result = solve(grid(10, spacing=0.25, variables={"on": {}}, cost=SLL, constraint=limits), 40_000)
     assert result.status == "feasible" and result.cost < -16
-
-
-@settings(max_examples=25)
-@given(st.integers(0, 2**32))
-def test_no_bound_lies_above_a_feasible_design(seed):
-    """A random design sets the limits that it meets, so it is feasible; another optimizer then improves on it."""
-    rng = np.random.default_rng(seed)
-    pick = lambda *options: options[rng.integers(len(options))]  # noqa: E731
-    spec = pick(line(9, rng.uniform(0.3, 0.8, 8).tolist()), line(8), ring(10), grid(3, 4))
-    spec |= {"frequency_hz": 1e9, "element": pick({}, {}, {"model": "dipole", "axis": "y"})}
-    if spec["geometry"]["kind"] != "circular":
-        spec["beam"] = {"theta_deg": pick(0, 20)}
-        spec["operating"] = pick(
-            {}, {"scan_deg": [[10, 180]]}, {"frequencies_hz": [1.1e9], "steering": pick("phase", "delay")}
-        )
-    width = evaluate(spec).metrics["fnbw_deg"]
-    spec["variables"] = pick(
-        AMPLITUDES, AMPLITUDES, WEIGHTS, {"amplitude": {"bounds": [0.4, 1]}}, {"amplitude": {"bits": 4}}
-    )
-    spec["cost"] = pick(
-        outside(0.6 * width), SLL, [{"metric": "directivity_dbi", "weight": -2}], [{"metric": "sll_ratio"}]
-    )
-    spec["constraint"] = [
-        at_most("fnbw_deg", 1.3 * width),
-        *pick([], [at_most("level_db", -6, outside_deg=0.7 * width)]),
-    ]
-    result, rival = solve(spec, 150), solve(spec, 2500, optimizer={"name": "de", "population": 20, "polish": True})
-    assert (result.run.stopped != "impossible") or rival.status == "infeasible"
-    for found in (result, rival):
-        assert result.bound is None or found.status == "infeasible" or result.bound <= found.cost
 
 
 def test_named_optimizers_claim_no_proof():

@@ -6,7 +6,7 @@ import tomllib
 
 import pytest
 import reference
-from helpers import ROOT, SPECS, solve
+from helpers import ROOT, SPECS, evaluate, solve
 
 from arrayspec.optimizers.base import METHODS, OPTIMIZERS
 
@@ -24,7 +24,18 @@ def test_page(page):
     assert all((page.parent / target).exists() for target in re.findall(r"\]\((?!http)([^)#]+)", text))
     for block in blocks(page, "toml"):
         spec = tomllib.loads(block)
-        assert solve(spec, 200).elements
+        result = solve(spec, 200)
+        assert [term.metric for term in result.costs] == [term["metric"] for term in spec.get("cost", [])]
+        assert evaluate(result.design).metrics == result.metrics
+
+
+def test_the_readme_shows_what_its_example_gives():
+    (spec,), (shown,) = blocks(PAGES[0], "toml"), blocks(PAGES[0], "text")
+    result = solve(tomllib.loads(spec), threads=None)
+    rows = {name: values for name, *values in re.findall(r"^(\w+)(?: \(\w+\))? +(-?[\d.]+) +(-?[\d.]+)$", shown, re.M)}
+    assert rows.keys() == result.metrics.keys() and result.status == "feasible"
+    assert {name: float(row[0]) for name, row in rows.items()} == pytest.approx(result.uniform, abs=0.006)
+    assert float(rows["sll_db"][1]) == pytest.approx(result.metrics["sll_db"], abs=0.1)
 
 
 def test_every_page_and_spec_is_listed():
