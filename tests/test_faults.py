@@ -100,16 +100,22 @@ def test_a_squinted_ring_is_as_far_off_as_its_nearest_point():
             "grating lobe near theta 38, phi 180 stands at 0.0 dB",
             "mirror",
         ),
-        (  # the element holds the grating lobe under the first sidelobe
-            line(8, 0.75, beam={"theta_deg": 25}, element={"model": "cosine", "exponent": 5.2}),
-            "grating lobe near theta 54, phi 180 stands at -13.4 dB",
-            "mirror",
-        ),
     ],
 )
 def test_a_warning_names_the_lobe_that_it_means(spec, words, absent):
     warnings = " ".join(evaluate(spec).warnings)
     assert words in warnings and absent not in warnings
+
+
+def test_a_grating_lobe_under_the_first_sidelobe_is_given_its_own_level():
+    result = evaluate(line(8, 0.75, beam={"theta_deg": 25}, element={"model": "cosine", "exponent": 5.2}))
+    theta = np.radians(np.arange(-8999, 9000) / 100)
+    psi = 1.5 * np.pi * (np.sin(theta) - np.sin(np.radians(25)))
+    power = np.abs(np.exp(1j * np.outer(psi, np.arange(8))).sum(1)) ** 2 * np.cos(theta) ** 5.2
+    top = power[:5000].argmax()
+    where, level = -np.degrees(theta[top]), brute_force.db(power[top] / power.max())
+    assert result.metrics["sll_db"] > level + 1
+    assert result.warnings == [f"A grating lobe near theta {where:.0f}, phi 180 stands at {level:.1f} dB."]
 
 
 @pytest.mark.parametrize(("count", "spacing"), [(4, 0.01), (6, 0.02), (9, 0.05), (12, 0.08)])
