@@ -65,6 +65,11 @@ def test_salp_step(f3, sign):
     )
 
 
+def test_salp_step_narrows_as_asked():
+    chain = told("ssa", [0.1, 0.5, 0.9], [3, 1, 2], Scripted([0.4, 0.7]), narrowing=2)
+    assert chain.ask(0.75)[0, 0] == approx(0.5 + 2 * np.exp(-2.25) * 0.4)
+
+
 def test_ant_step():
     assert told("aco", [0.3, 0.5, 0.7], [2, 1, 3], Scripted([1, -0.5, 0])).ask(0).ravel() == approx([0.7, 0.4, 0.5])
 

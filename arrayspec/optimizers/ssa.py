@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from arrayspec.optimizers.base import Optimizer, Options, Population
+from arrayspec.optimizers.base import Factor, Optimizer, Options, Population
 from arrayspec.support.ndarrays import Floats
 from arrayspec.support.section import Share
 
@@ -12,6 +12,8 @@ class SalpOptions(Options):
     """Number of salps."""
     leaders: Share = 0.0
     """Share of the chain that moves as a leader. The first salp always does, and in the paper it alone."""
+    narrowing: Factor = 4.0
+    """A leader's longest step is 2 exp(-(narrowing t)^2) of each range, when the share t of the run is over."""
 
 
 class SalpSwarm(Optimizer):
@@ -25,7 +27,7 @@ class SalpSwarm(Optimizer):
 
     def propose(self, progress: float) -> Floats:
         chain, leaders = self.chain.copy(), max(1, round(self.options.leaders * self.population))
-        f1 = 2 * np.exp(-((4 * progress) ** 2))  # (10)
+        f1 = 2 * np.exp(-((self.options.narrowing * progress) ** 2))  # (10)
         f2, f3 = self.rng.random((2, leaders, self.space.size))
         chain[:leaders] = self.best + np.where(f3 >= 0.5, f1, -f1) * f2  # (9), with l = 0 and u = 1
         if self.space.wraps:
