@@ -95,6 +95,7 @@ def hexagons(name):
 RINGS = ("uca10_phi0", "uca10_phi90", "uca12_phi0", "uca12_phi90")
 TEN = {"geometry.elements": 10, "cost.0.outside_deg": 13.85}
 TWENTY = {"geometry.elements": 20, "cost": [{"metric": "sll_db"}], "constraint": [{"metric": "fnbw_deg", "max": 13}]}
+TWENTY["variables.phase_deg.bits"] = None
 SKY = {"pattern.region": "hemisphere", "cost.0.outside_deg": 34.4}
 PAPERS = {
     "ram": [
@@ -110,7 +111,9 @@ PAPERS = {
         Example("pso_ula10_amp", figures={"sll_db": -24}),
         Example("pso_ura5x5_amp", figures={"sll_db": -26.21}, drawn=False),
         Example("pso_ula10_phase", figures={"sll_db": -16.49}, drawn=False),
-        Example("pso_ula10_phase", "", {"sll_db": -16.49}, TWENTY, "20 elements, by first nulls", drawn=False),
+        Example(
+            "pso_ula10_phase", "", {"sll_db": -16.49}, TWENTY, "20 elements, unquantised, by first nulls", drawn=False
+        ),
         Example("pso_ura5x5_phase", figures={"sll_db": -18.98}),
         Example("pso_ura5x5_phase", "", {"sll_db": -18.98}, SKY, "whole hemisphere", drawn=False),
         Example("pso_ula10_one_null", drawn=False),
@@ -136,6 +139,8 @@ def as_printed(example, rival=None):
 def by_auto(example):
     """The changes that have `auto` lower the sidelobes within the same bounds and limits."""
     changes, data = {"optimizer": {"name": "auto"}, "budget": None}, example.data
+    if "phase_deg" in data["variables"]:  # few levels of few values, for which the default budget is far too long
+        changes["budget"] = {"evaluations": 10_000}
     if example.width == "hpbw_deg":
         changes["constraint"] = [*data["constraint"], {"metric": "hpbw_deg", "max": example.printed["hpbw_deg"]}]
     return changes if example.spec.startswith("pso") else changes | {"cost": [{"metric": "sll_db"}]}
@@ -263,9 +268,14 @@ def draw(axes, example, result):
     towards = (90, angles) if azimuth else (angles, result.spec["beam"]["phi_deg"])
     if example.design:
         axes.plot(
-            angles, arrayspec.pattern_db(example.theirs, *towards), color=ORANGE, lw=1, label="the paper's design"
+            angles,
+            arrayspec.pattern_db(example.theirs, *towards),
+            color=ORANGE,
+            lw=2.6,
+            alpha=0.55,
+            label="the paper's design",
         )
-    axes.plot(angles, arrayspec.pattern_db(result, *towards), color=BLUE, lw=1.3, label="the shipped spec")
+    axes.plot(angles, arrayspec.pattern_db(result, *towards), color=BLUE, lw=1.1, label="the shipped spec")
     if example.printed:
         axes.axhline(example.printed["sll_db"], color="black", lw=0.8, ls="--", label="the printed level")
     for null in np.atleast_1d(example.data["cost"][-1].get("at_deg", [])):
