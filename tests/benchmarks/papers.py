@@ -74,7 +74,7 @@ class Example:
 
 def level(result):
     """The sidelobe level, or the level in the sidelobe region if the spec has one."""
-    value = result.costs[0].value if result.costs[0].metric == "level_db" else result.metrics["sll_db"]
+    value = next((cost.value for cost in result.costs if cost.metric == "level_db"), result.metrics["sll_db"])
     return np.inf if result.status == "infeasible" or value is None else value
 
 
