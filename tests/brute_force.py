@@ -131,8 +131,8 @@ class Circle:
             self.hpbw = (drops[0] + drops[1] - 1) * STEP_DEG
             for side, drop in zip(flanks(top), drops, strict=True):
                 rise = drop + np.argmax(np.append(np.diff(side[drop:]), 1) > noise)
-                level = np.flatnonzero(side[drop : rise + 1] <= side[rise] + noise)
-                self.nulls.append(drop + (level[0] if side[rise] == 0 else (level[0] + level[-1]) // 2))
+                level, dead = np.flatnonzero(side[drop : rise + 1] <= side[rise] + noise), side[drop : rise + 1] == 0
+                self.nulls.append(drop + (dead.argmax() if dead.any() else (level[0] + level[-1]) // 2))
             self.fnbw = sum(self.nulls) * STEP_DEG
             self.outside[:] = True
             self.outside[np.arange(top - self.nulls[1], top + self.nulls[0] + 1) % count] = False
@@ -144,9 +144,9 @@ class Circle:
         for side, null in zip(sides, self.nulls, strict=False):
             slope = np.gradient(side[::10])
             tops = 1 + np.flatnonzero((slope[1:-1] >= slope[:-2]) & (slope[1:-1] > slope[2:]))
-            tops = tops[side[10 * tops] < self.peak / 2]
             past = tops[10 * tops > null][:1]
             tops = np.concatenate([tops[10 * tops <= null], past[slope[past] > 0]])
+            tops = tops[side[10 * tops] < self.peak / 2]
             relative = np.abs(slope[tops]) / np.maximum(side[10 * tops], 1e-300)
             found += [10 / np.log(10) * relative.min() * tops[relative.argmin()]] if len(tops) else []
         return min(found, default=None)

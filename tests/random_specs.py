@@ -72,10 +72,9 @@ def element(rng, folder):
     facing = pick("z", "z", "z", "x", "y", "outward", "outward")
     kind = pick("isotropic", "isotropic", "cosine", "cosine", "dipole", "file")
     if kind == "cosine":
-        # Two opposite elements of exponent 0 are both lit on their common edge, a spike of no width that no sample
-        # sees.
-        flat = 0.1 if facing == "outward" else 0
-        return {"model": kind, "exponent": pick(1, 1, 2, flat, 0.3, rng.uniform(1, 8)), "facing": facing}
+        # Under an exponent of 1, the edges of outward elements make spikes and cracks too narrow for any sample to see.
+        blunt = [] if facing == "outward" else [0, 0.3]
+        return {"model": kind, "exponent": pick(1, 1, 2, rng.uniform(1, 8), *blunt), "facing": facing}
     if kind == "dipole":
         return {"model": kind, "axis": pick("x", "y", "z"), **pick({}, {}, {"facing": "outward"})}
     if kind == "file":

@@ -4,13 +4,13 @@ import re
 import shlex
 import tomllib
 
+import doc_tables
 import pytest
-import reference
 from helpers import ROOT, SPECS, evaluate, solve
 
 from arrayspec.optimizers.base import METHODS, OPTIMIZERS
 
-PAGES = [ROOT / "README.md", SPECS / "README.md", *sorted(reference.DOCS.glob("*.md"))]
+PAGES = [ROOT / "README.md", SPECS / "README.md", *sorted(doc_tables.DOCS.glob("*.md"))]
 
 
 def blocks(page, language):
@@ -20,7 +20,7 @@ def blocks(page, language):
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
 def test_page(page):
     text = page.read_text()
-    assert reference.refreshed(text) == text, "run: python tests/reference.py"
+    assert doc_tables.refreshed(text) == text, "run: python tests/doc_tables.py"
     assert all((page.parent / target).exists() for target in re.findall(r"\]\((?!http)([^)#]+)", text))
     for block in blocks(page, "toml"):
         spec = tomllib.loads(block)
@@ -44,7 +44,7 @@ def test_every_page_and_spec_is_listed():
 
 
 def test_the_tutorial(cli, tmp_path):
-    page, codes = reference.DOCS / "tutorial.md", []
+    page, codes = doc_tables.DOCS / "tutorial.md", []
     for language, block in re.findall(r"^```(toml|sh)\n(.*?)^```", page.read_text(), re.S | re.M):
         if language == "toml":
             (tmp_path / "line.toml").write_text(block)
@@ -57,7 +57,7 @@ def test_the_python_page(tmp_path, monkeypatch):
     monkeypatch.chdir(ROOT)
     names = {}
     try:
-        for block in blocks(reference.DOCS / "python.md", "python"):
+        for block in blocks(doc_tables.DOCS / "python.md", "python"):
             exec(block, names)
     finally:
         OPTIMIZERS.pop("hill", None)

@@ -80,6 +80,13 @@ def test_a_fan_beam_is_one_lobe(axis):
         assert metrics["pointing_error_deg"] == approx(0, abs=1e-3)
 
 
+def test_a_lobe_that_is_level_to_the_fourth_order_is_found():
+    """At endfire, in the azimuth cut of a line."""
+    zone = {"cost": [{"metric": "level_db", "between_deg": [170, 200]}]}
+    metrics = evaluate(line(3, pattern={"region": "azimuth"}, **zone)).metrics
+    assert (metrics["sll_db"], metrics["level_db"]) == approx((0, 0), abs=1e-6)
+
+
 def test_a_squinted_ring_is_as_far_off_as_its_nearest_point():
     column_array = custom(np.outer(np.arange(8) / 2, [0, 0, 1]), beam={"theta_deg": 60, "phi_deg": 20})
     result = evaluate(column_array | {"frequency_hz": 1e9, "operating": {"frequencies_hz": [1.1e9]}})

@@ -89,11 +89,7 @@ def zone_disagreements(term, patterns):
     wrong = (
         [("highest", term.highest, highest)] if differs(max(term.highest, -100), max(highest, -100), tolerance) else []
     )
-    element = patterns[0].antenna.element
-    cusps = element.get("facing") == "outward" and element.get("exponent", 2) < 1  # whose tips are infinitely sharp
-    if differs(term.lowest, lowest, tolerance) and not abs(as_field[0] - as_field[1]) < (
-        0.03 if cusps else tolerance / 20
-    ):
+    if differs(term.lowest, lowest, tolerance) and not abs(as_field[0] - as_field[1]) < tolerance / 20:
         wrong.append(("lowest", term.lowest, lowest))
     return wrong
 

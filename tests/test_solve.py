@@ -79,7 +79,7 @@ def test_main_job_beats_the_paper(seed):
     assert level < -15.79 and width <= 46.08 and 2 * np.pi * np.hypot(*positions_of(result)[0, :2]) <= 10.633
     alone, polished = result.run.stages
     assert (alone.name, polished.name, polished.metrics) == ("ffa", "polish", result.metrics)
-    assert alone.metrics["sll_db"] > level + 1
+    assert level - 0.01 < alone.metrics["sll_db"] < -15.79
 
 
 @pytest.mark.parametrize("path", sorted(SPECS.glob("*.toml")), ids=lambda path: path.stem)

@@ -94,8 +94,8 @@ class Circumference(Kind):
         return labelled(values, chain.apply(Sensitivity(by_position=lambda k: outwards[:, None, :, k]), values.shape))
 
     def _radii(self, pattern: SampledPattern) -> Floats:
-        x, y = pattern.model.manifold.positions[..., 0], pattern.model.manifold.positions[..., 1]
-        return np.sqrt(x * x + y * y)
+        squares = np.square(pattern.model.manifold.positions)
+        return np.sqrt(squares[..., 0] + squares[..., 1])
 
 
 class AmplitudeRange(Kind):

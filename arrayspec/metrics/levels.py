@@ -25,6 +25,7 @@ if TYPE_CHECKING:
     from arrayspec.pattern.sampled import SampledPattern
 
 _TINY = 1e-300
+_LEAST_RATIO = 10 ** (LOWEST_DB / 10)
 
 
 @dataclass(frozen=True)
@@ -38,7 +39,7 @@ class Level(Kind):
         return 10 ** (level_db / 20) if self.as_ratio else level_db
 
     def _of_power(self, ratio: Floats) -> Floats:
-        return np.sqrt(ratio) if self.as_ratio else np.clip(10 * np.log10(ratio), LOWEST_DB, -LOWEST_DB)
+        return np.sqrt(ratio) if self.as_ratio else 10 * np.log10(ratio)
 
     def _in_unit(self, ratios: Jacobian, sense: float) -> Jacobian:
         """Ratios are put on the tangent to the dB scale at the most extreme of them, so they stay nearly linear."""
@@ -79,7 +80,7 @@ class ZoneLevel(Level):
     def measure(self, pattern: SampledPattern, query: Query) -> Floats:
         assert query.zone is not None
         power = pattern.extremes(query.zone, query.sense).power[:, 0]
-        return self._of_power(np.maximum(power, _TINY) / np.maximum(pattern.beam_power, _TINY))
+        return self._of_power(np.clip(power / np.maximum(pattern.beam_power, _TINY), _LEAST_RATIO, 1 / _LEAST_RATIO))
 
     def jacobian(self, pattern: SampledPattern, query: Query, chain: ChainRule) -> Jacobian:
         assert query.zone is not None

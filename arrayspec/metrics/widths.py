@@ -8,6 +8,7 @@ point, G = |F(t)| - |F(top)| / sqrt(2). Derivatives by t are central differences
 from __future__ import annotations
 
 import math
+from functools import reduce
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -55,9 +56,9 @@ def _stencil_on_planes(pattern: SampledPattern, chain: ChainRule, pairs: list[Fl
     return _stencil(pattern, chain, *np.concatenate(parts, 2))
 
 
-def _widths_deg(pairs: list[Floats]) -> Floats:
-    """[P, planes]."""
-    return 360 * np.column_stack([pair[:, 1] - pair[:, 0] for pair in pairs])
+def _widths_deg(pairs: list[Floats]) -> list[Floats]:
+    """[P] for each plane."""
+    return [360 * (pair[:, 1] - pair[:, 0]) for pair in pairs]
 
 
 class NullWidth(Kind):
@@ -66,19 +67,19 @@ class NullWidth(Kind):
     by_nulls = True
 
     def measure(self, pattern: SampledPattern, query: Query) -> Floats:
-        return _widths_deg([cut.nulls for cut in pattern.cuts]).max(1)
+        return reduce(np.maximum, _widths_deg([cut.nulls for cut in pattern.cuts]))
 
     def jacobian(self, pattern: SampledPattern, query: Query, chain: ChainRule) -> Jacobian:
         pairs = [cut.nulls for cut in pattern.cuts]
         drift = _stencil_on_planes(pattern, chain, pairs).drift_deg()
-        return labelled(_widths_deg(pairs), drift[:, 1::2] - drift[:, ::2])
+        return labelled(np.stack(_widths_deg(pairs), 1), drift[:, 1::2] - drift[:, ::2])
 
 
 class HalfPowerWidth(Kind):
     """Between the half-power points. An upper limit on it holds if the level at that width is under half power."""
 
     def measure(self, pattern: SampledPattern, query: Query) -> Floats:
-        return _widths_deg([cut.half_power for cut in pattern.cuts]).max(1)
+        return reduce(np.maximum, _widths_deg([cut.half_power for cut in pattern.cuts]))
 
     def jacobian(self, pattern: SampledPattern, query: Query, chain: ChainRule) -> Jacobian:
         pairs = [cut.half_power for cut in pattern.cuts]
@@ -87,30 +88,24 @@ class HalfPowerWidth(Kind):
         of_peak = magnitudes(pattern, chain, np.stack(tops, 1))[1].repeat(2, 1)
         slope = (magnitude[:, 2] - magnitude[:, 0]) / (2 * step)
         drift = np.degrees((of_peak / np.sqrt(2) - gradients[:, 1]) / slope[..., None])
-        return labelled(_widths_deg(pairs), drift[:, 1::2] - drift[:, ::2])
+        return labelled(np.stack(_widths_deg(pairs), 1), drift[:, 1::2] - drift[:, ::2])
 
 
 class ShoulderSlope(Kind):
     """|d(level in dB) / d ln(angle from the top)| at the flattest inflection of the flanks."""
 
     def measure(self, pattern: SampledPattern, query: Query) -> Floats:
-        slopes = np.abs(self._signed(pattern))
-        least = np.fmin(slopes[:, ::2], slopes[:, 1::2])
-        return np.fmin(least[:, 0], least[:, -1])
+        sides = [slopes for cut in pattern.cuts for slopes in np.abs(cut.shoulder_slopes).T]
+        return reduce(np.fmin, sides)
 
     def jacobian(self, pattern: SampledPattern, query: Query, chain: ChainRule) -> Jacobian:
         """The slope peaks at an inflection, so to first order it changes as that in a fixed direction does."""
-        slopes = self._signed(pattern)
+        slopes = np.hstack([cut.shoulder_slopes for cut in pattern.cuts])
         magnitude, gradients, step = _stencil_on_planes(pattern, chain, [cut.shoulders for cut in pattern.cuts])
         relative = gradients / magnitude[..., None]
         from_top = 2 * np.pi * np.hstack([cut.shoulders - cut.top[:, None] for cut in pattern.cuts])
         factor = DB_PER_NEPER * from_top * np.sign(slopes) / (2 * step)
         return labelled(np.abs(slopes), (relative[:, 2] - relative[:, 0]) * factor[..., None])
-
-    def _signed(self, pattern: SampledPattern) -> Floats:
-        """[P, 2 planes]."""
-        parts = [cut.shoulder_slopes * np.abs(cut.shoulders - cut.top[:, None]) for cut in pattern.cuts]
-        return np.concatenate(parts, 1) * (DB_PER_NEPER / 2)
 
 
 class Pointing(Kind):

@@ -55,7 +55,7 @@ class Space:
         """Points brought into the cube: wrapped where periodic, else clipped."""
         if self.wraps:
             points = points - np.floor(points) * self.periodic
-        return points.clip(0.0, 1.0)
+        return np.minimum(np.maximum(points, 0.0), 1.0)
 
     def offset(self, target: Floats, origin: Floats) -> Floats:
         """`target - origin`, the short way round where periodic."""

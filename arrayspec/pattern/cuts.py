@@ -57,7 +57,7 @@ class Cut:
 
     @property
     def shoulder_slopes(self) -> Floats:
-        """The outward slopes there, in ln(power) a turn."""
+        """The outward slopes there, in dB for a factor of e in the angle from the top."""
         return self._pair(kernels.SHOULDER_SLOPES)
 
     def _pair(self, first: int) -> Floats:

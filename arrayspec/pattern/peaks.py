@@ -19,7 +19,7 @@ class Peaks(NamedTuple):
 def from_ranking(ranking: Floats, sense: float) -> Peaks:
     """From the rows [P, R, 4] of `kernels.ranking`."""
     heights = ranking[..., 0]
-    return Peaks(np.where(heights > -np.inf, np.maximum(sense * heights, 0.0), np.nan), ranking[..., 1:])
+    return Peaks(heights if sense == HIGHEST else np.maximum(-heights, 0.0), ranking[..., 1:])
 
 
 def merged(parts: list[Peaks], sense: float, keep: int) -> Peaks:

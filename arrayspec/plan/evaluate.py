@@ -68,7 +68,7 @@ def measure(
 def judge(plan: Plan, design: Design, values: Values, margins: float) -> Floats:
     """Scores [P], with the limits drawn in by so many margins."""
     cost = np.zeros(design.size)
-    violation = cost + np.where(np.einsum("pn->p", design.amplitude) == 0, DEAD, 0.0)
+    violation = np.where(design.amplitude @ plan.uniform.amplitude[0] == 0, DEAD, cost)
     for term in plan.terms:
         each = term.each(values, margins)
         worst = each[0] if len(each) == 1 else each.max(0)

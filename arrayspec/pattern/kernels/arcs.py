@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 from arrayspec.model.kernels.circle import on_circle, scan
 from arrayspec.model.kernels.field import Array, Batch, pick
-from arrayspec.native.jit import helper, kernel
+from arrayspec.native.jit import helper, inlined, kernel
 from arrayspec.native.lanes import WIDTH, splat, store
-from arrayspec.pattern.kernels.ranking import NOISE, clear, insert, pop, push, to_beat, vertex
+from arrayspec.pattern.kernels.ranking import clear, insert, pop, push, to_beat, vertex
 from arrayspec.support.ndarrays import Floats
 
 LAST = WIDTH - 1
@@ -27,6 +27,12 @@ class ArcSearch(NamedTuple):
 
 
 @helper
+def _compute_samples(array: Array, circle: Floats, samples: Floats, i: int) -> None:
+    first = i - i % WIDTH
+    store(samples, first, scan(array, circle, first / len(samples), 1 / len(samples)))
+
+
+@inlined
 def sample(array: Array, circle: Floats, samples: Floats, i: int) -> float:
     """Sample i of an endless circle. If it is still UNSAMPLED, it is computed now, with its neighbours."""
     count = len(samples)
@@ -35,8 +41,7 @@ def sample(array: Array, circle: Floats, samples: Floats, i: int) -> float:
     while i >= count:
         i -= count
     if samples[i] < 0:
-        first = i - i % WIDTH
-        store(samples, first, scan(array, circle, first / count, 1 / count))
+        _compute_samples(array, circle, samples, i)
     return float(samples[i])
 
 
@@ -74,7 +79,7 @@ def _list_peaks(samples: Floats, search: ArcSearch, low: float, high: float, hea
     for k in range(first, last + 1):
         i = i + 1 if i + 1 < count else 0
         c = sense * samples[i]
-        if (b >= a) & (b > c) & (b - min(a, c) > NOISE * abs(b)):
+        if (b >= a) & (b > c):  # however slightly: at endfire a lobe is level to the fourth order
             before, after = (k - 1) * step, (k + 1) * step
             flags = (_NOT_AT_LOW if before < low else 0) | (_NOT_AT_HIGH if after > high else 0)
             ceiling = vertex(a, b, c)[1] + search.doubt * (2 * b - a - c)

@@ -21,6 +21,7 @@ _COMPASS_FIRST, _COMPASS_LAST = 0.05, 1e-6
 _STEPS_TO_A_PEAK = 8  # a climb that takes more is on a long ridge, and may then lengthen its steps
 _LONGEST_STEP = 0.1  # radians
 _MOST_STEPS = 2000
+_NO_WALL = -1e300
 
 
 class Climb(NamedTuple):
@@ -32,10 +33,11 @@ class Climb(NamedTuple):
 
 @helper
 def _offset(x: float, y: float, z: float, a: Lanes, b: Lanes, lowest: float) -> tuple[Lanes, Lanes, Lanes]:
-    """Directions a along theta and b along phi from (x, y, z), raised to z >= `lowest`."""
+    """Directions a along theta and b along phi from (x, y, z), raised to `lowest` radians above the horizon."""
     across = math.sqrt(x * x + y * y)
     cos, sin = (x / across, y / across) if across > 1e-12 else (1.0, 0.0)
-    u, v, w = x + a * z * cos - b * sin, y + a * z * sin + b * cos, at_least(z - a * across, lowest)
+    u, v = x + a * z * cos - b * sin, y + a * z * sin + b * cos
+    w = at_least(z - a * across, lowest * root(u * u + v * v + 1e-300))
     shrink = 1.0 / root(u * u + v * v + w * w)
     return u * shrink, v * shrink, w * shrink
 
@@ -45,7 +47,7 @@ def _quadratic(array: Array, sense: float, x: float, y: float, z: float, h: floa
     """The height, its slopes along a and b, and its second derivatives aa, bb and ab."""
     a = put(put(put(put(splat(0.0), 1, h), 2, -h), 5, h), 6, -h)
     b = put(put(put(put(splat(0.0), 3, h), 4, -h), 5, h), 6, -h)
-    u, v, w = _offset(x, y, z, a, b, -2.0)
+    u, v, w = _offset(x, y, z, a, b, _NO_WALL)
     f = sense * power(array, u, v, w)
     aa, bb = (f[1] + f[2] - 2 * f[0]) / (h * h), (f[3] + f[4] - 2 * f[0]) / (h * h)
     ab = ((f[5] + f[6] - 2 * f[0]) / (h * h) - aa - bb) / 2
@@ -78,7 +80,7 @@ def _compass(array: Array, rules: Climb, height: float, x: float, y: float, z: f
     size = _COMPASS_FIRST / rules.kr
     sin, cos = sincos(ramp() * (1 / WIDTH))
     for _ in range(_MOST_STEPS):
-        u, v, w = _offset(x, y, z, size * cos, size * sin, 0.0 if rules.walled else -2.0)
+        u, v, w = _offset(x, y, z, size * cos, size * sin, 0.0 if rules.walled else _NO_WALL)
         around, before = rules.sense * power(array, u, v, w), height
         for k in range(WIDTH):
             if around[k] > height + NOISE * abs(height):
@@ -93,7 +95,7 @@ def _compass(array: Array, rules: Climb, height: float, x: float, y: float, z: f
 def climb(array: Array, rules: Climb, x: float, y: float, z: float) -> tuple[float, ...]:
     """Height and direction of the top above (x, y, z)."""
     h, radius = _DIFFERENCE / rules.kr, _RADIUS / rules.kr
-    lowest = h if rules.walled else -2.0  # so that the differences stay above the horizon
+    lowest = h if rules.walled else _NO_WALL  # so that the differences stay above the horizon
     model: tuple[float, ...] = (-math.inf, 0.0, 0.0, 0.0, 0.0, 0.0)
     failed, a, b = False, 0.0, 0.0
     for n in range(_MOST_STEPS):

@@ -7,14 +7,15 @@ above half power does not end it, and a ridge or a ring is one lobe. A sidelobe 
 import math
 from typing import NamedTuple
 
-from arrayspec.model.kernels.field import Array, Batch, pick
+from arrayspec.model.kernels.field import Array, Batch, pick, power
 from arrayspec.native.jit import helper, kernel
+from arrayspec.native.lanes import splat
 from arrayspec.pattern.kernels.climb import Climb, climb
-from arrayspec.pattern.kernels.ranking import NOISE, clear, insert, pop, push, to_beat, vertex
+from arrayspec.pattern.kernels.ranking import clear, insert, pop, push, to_beat, vertex
 from arrayspec.pattern.zones import Interior
 from arrayspec.support.ndarrays import Bools, Floats
 
-_HIGHER = 1 + 2e-6  # tops whose powers differ by less are equal, and the one that holds the beam is kept
+_HIGHER = 1 + 2e-6  # tops whose powers differ by less are equal
 _RING_DOUBT = 10.0  # a ring sees a lobe in one dimension only, so its ceilings are this much less sure than the grid's
 
 
@@ -56,7 +57,7 @@ def _list_row(grid: Grid, p: int, i: int, search: GridSearch, least: float, heap
             continue
         if here < max(sense * above[before], sense * above[after], sense * below[before], sense * below[after]):
             continue
-        if here - min(left, right, up, down) <= NOISE * abs(here):
+        if here == min(left, right, up, down):
             continue
         shift_i, top_i = vertex(up, here, down) if 0 < i < last_row else (0.0, here)
         shift_j, top_j = vertex(left, here, right) if 0 < j < last_column else (0.0, here)
@@ -82,7 +83,7 @@ def _list_ring(ring: Floats, z: float, search: GridSearch, heap: Floats, size: i
     sense, across = search.rules.sense, math.sqrt(1 - z * z)
     for i in range(len(ring)):
         a, b, c = sense * ring[i - 1], sense * ring[i], sense * ring[i + 1 - len(ring)]
-        if b >= a and b >= c and (i == 0 or b - min(a, c) > NOISE * abs(b)):  # a level ring is listed once
+        if b >= a and b >= c and (i == 0 or b > min(a, c)):  # a level ring is listed once
             shift, top = vertex(a, b, c)
             phi = 2 * math.pi * (i + shift) / len(ring)
             ceiling = top + _RING_DOUBT * search.doubt * (2 * b - a - c)
@@ -145,10 +146,17 @@ def _same_top(top: Floats, x: float, y: float, z: float, kr: float) -> bool:
 
 
 @helper
+def _is_nearer(beam: Floats, x: float, y: float, z: float, top: Floats, kr: float) -> bool:
+    """Whether a direction is another top, and nearer to the beam. Of a lobe's equal tops, the nearest is its peak."""
+    gain = (x - top[1]) * beam[0] + (y - top[2]) * beam[1] + (z - top[3]) * beam[2]
+    return bool(gain > 0 and not _same_top(top, x, y, z, kr))
+
+
+@helper
 def _rank_once(ranking: Floats, height: float, x: float, y: float, z: float, kr: float) -> None:
     """Several candidates may climb to one top. It is ranked once, at the greatest height that any reached."""
     for k in range(len(ranking)):
-        if ranking[k, 0] == -math.inf:
+        if math.isnan(ranking[k, 0]):
             break
         if _same_top(ranking[k], x, y, z, kr):
             if height <= ranking[k, 0]:
@@ -198,6 +206,8 @@ def _rank_lobes(
                 if joined and height > _HIGHER * main[0]:
                     main[0], main[1], main[2], main[3] = height, x, y, z
                     return False
+                if joined and height * _HIGHER > main[0] and _is_nearer(search.beam, x, y, z, main, rules.kr):
+                    main[1], main[2], main[3] = x, y, z
                 if joined:
                     continue
             _rank_once(out, height, x, y, z, rules.kr)
@@ -212,6 +222,10 @@ def search_grid(
     for p in range(start, stop):
         array, beam = pick(batch, p), search.beam
         if search.sidelobes:
-            main[p, 0], main[p, 1], main[p, 2], main[p, 3] = climb(array, search.rules, beam[0], beam[1], beam[2])
+            peak, x, y, z = climb(array, search.rules, beam[0], beam[1], beam[2])
+            across_horizon = (z < 0) != (beam[2] < -1e-12)
+            if across_horizon and abs(power(array, splat(x), splat(y), splat(-z))[0] - peak) < 1e-9 * peak:
+                z = -z  # the climb has strayed to the lobe's mirror image
+            main[p, 0], main[p, 1], main[p, 2], main[p, 3] = peak, x, y, z
         while not _rank_lobes(array, grid, p, search, scratch, main[p], out[p]):
             pass

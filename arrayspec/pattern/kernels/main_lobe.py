@@ -21,6 +21,7 @@ from arrayspec.support.ndarrays import Floats
 # Columns of a lobe. Angles are in turns, NaN where there is no such point; a pair is (before, after) the top.
 TOP, PEAK, NULLS, NULL_POWERS, HALF_POWER, SHOULDERS, SHOULDER_SLOPES, COLUMNS = 0, 1, 2, 4, 6, 8, 10, 12
 _HIGHER = 1 + 2e-6  # tops whose powers differ by less are equal, and the one that holds the beam is kept
+_DB_PER_E = 10 / math.log(10)
 _RIVAL = 0.95  # a second top is refined if its samples reach this share of the peak
 _LEVELS_OUT = 0.4  # where the fall between two samples drops to this share of the one beside it, a dip may hide
 _STEEP = 0.1  # a shoulder at which the power changes by more than this share in one step is not refined
@@ -91,7 +92,7 @@ def _walk_to_half_power(
         if b < peak / 2:
             return n, higher
         c = sample(array, arcs.circle, samples, top + side * (n + 1))
-        if b >= a and b > c and b - min(a, c) > NOISE * b and vertex(a, b, c)[1] > _RIVAL * highest:
+        if b >= a and b > c and vertex(a, b, c)[1] > _RIVAL * highest:
             rival = summit(array, arcs, (top + side * n - 1) / count, (top + side * n + 1) / count)[1]
             if rival > highest:
                 higher, highest = top + side * n, rival * _HIGHER
@@ -100,14 +101,14 @@ def _walk_to_half_power(
 
 
 @helper
-def _trough(array: Array, circle: Floats, near: float, far: float, passes: int) -> tuple[float, float]:
-    """Angle and power of the first minimum on the way from `near` to `far`."""
+def _trough(array: Array, circle: Floats, near: float, far: float, half: float, passes: int) -> tuple[float, float]:
+    """Angle and power of the first minimum under `half` on the way from `near` to `far`."""
     angle, level = near, 0.0
     for _ in range(passes):
         step = (far - near) / LAST
         power = scan(array, circle, near, step)
         k = 0
-        while k < LAST and power[k] > 0 and power[k + 1] <= power[k]:
+        while k < LAST and power[k] > 0 and (power[k + 1] <= power[k] or power[k] >= half):
             k += 1
         middle = min(max(k, 1), LAST - 1)
         shift = vertex(power[middle - 1], power[middle], power[middle + 1])[0]
@@ -153,13 +154,13 @@ def _first_null(
         if n > 1 and 0 <= old_fall <= min(older_fall, fall) and old_fall < _LEVELS_OUT * max(older_fall, fall):
             rise = _hidden_rise(array, circle, angle - 2 * step, angle + step)
             if not math.isnan(rise):
-                null, level = _trough(array, circle, rise - step, rise, arcs.passes + 2)
+                null, level = _trough(array, circle, rise - step, rise, math.inf, arcs.passes + 2)
                 if level < half:
                     return null, level
         if here < half and (here == 0 or ahead > (1 + NOISE) * here):
             if n - level_since > 1:  # a null so flat that rounding hides its lowest point
                 return angle - (n - level_since) / 2 * step, here
-            return _trough(array, circle, angle - step, angle + step, arcs.passes + 1)
+            return _trough(array, circle, angle - step, angle + step, half, arcs.passes + 1)
         if ahead < (1 - NOISE) * here:
             level_since = n + 1
         here, older_fall, old_fall = ahead, old_fall, fall
@@ -176,7 +177,8 @@ def _crossing(array: Array, arcs: ArcSearch, near: float, step: float, level: fl
         k = 0
         while k < LAST - 1 and power[k + 1] >= level:
             k += 1
-        near, part = near + k * step, (power[k] - level) / (power[k] - power[k + 1])
+        near += k * step
+        part = (power[k] - level) / (power[k] - power[k + 1]) if power[k + 1] < level else 1.0
     return near + min(max(part, 0.0), 1.0) * step
 
 
@@ -228,9 +230,9 @@ def _find_main_lobe(array: Array, search: LobeSearch, samples: Floats, lobe: Flo
     top = count - count  # not the literal 0, for which numba would compile the helpers again
     for side in range(1, -2, -2):
         i = count - count
-        while sample(array, circle, samples, i + side) > (1 + NOISE) * sample(array, circle, samples, i):
+        while sample(array, circle, samples, i + side) > sample(array, circle, samples, i):
             i += side
-        if sample(array, circle, samples, i) > sample(array, circle, samples, top):
+        if sample(array, circle, samples, i) > (1 + NOISE) * sample(array, circle, samples, top):
             top = i
     k = 0
     while k < 2:
@@ -252,7 +254,8 @@ def _find_main_lobe(array: Array, search: LobeSearch, samples: Floats, lobe: Flo
         if search.half_power:
             under = side * min(side * (top + side * steps) / count, side * null)
             lobe[HALF_POWER + k] = _crossing(array, arcs, under - side / count, side / count, half)
-        lobe[SHOULDERS + k], lobe[SHOULDER_SLOPES + k] = _shoulder(array, circle, samples, first, side, null, half)
+        shoulder, slope = _shoulder(array, circle, samples, first, side, null, half)
+        lobe[SHOULDERS + k], lobe[SHOULDER_SLOPES + k] = shoulder, _DB_PER_E * slope * abs(shoulder - lobe[TOP])
 
 
 @kernel

@@ -66,17 +66,18 @@ def pop(heap: Floats, size: int) -> int:
 
 @helper
 def clear(ranking: Floats) -> None:
+    """An empty row has the height NaN."""
     for k in range(len(ranking)):
-        ranking[k, 0], ranking[k, 1], ranking[k, 2], ranking[k, 3] = -math.inf, 0.0, 0.0, 1.0
+        ranking[k, 0], ranking[k, 1], ranking[k, 2], ranking[k, 3] = math.nan, 0.0, 0.0, 1.0
 
 
 @helper
 def insert(ranking: Floats, height: float, x: float, y: float, z: float) -> None:
     """Keep the highest rows, in falling order."""
     k = len(ranking) - 1
-    if not height > ranking[k, 0]:
+    if height <= ranking[k, 0] or math.isnan(height):
         return
-    while k > 0 and height > ranking[k - 1, 0]:
+    while k > 0 and not height <= ranking[k - 1, 0]:
         _copy(ranking, k - 1, k)
         k -= 1
     _set(ranking, k, height, x, y, z)
@@ -86,6 +87,8 @@ def insert(ranking: Floats, height: float, x: float, y: float, z: float) -> None
 def to_beat(ranking: Floats, sense: float, floor: float) -> float:
     """The ceiling at or below which a candidate cannot change the ranking."""
     lowest = ranking[len(ranking) - 1, 0]
+    if math.isnan(lowest):
+        return -math.inf
     if sense < 0 and lowest > -_DEEP_NULL * floor:
         return math.inf
     return lowest * (1 + sense * _NEGLIGIBLE)

@@ -22,6 +22,7 @@ from arrayspec.support.ndarrays import Floats
 from arrayspec.support.scores import INFEASIBLE
 
 _ELITE, _STYLES = 40, 5
+_ROUND_OVERHEAD_NS = 6e6  # of NumPy, which is most of a round on a small array
 _MOST_SCORED = 64  # starts, or states of a round's chains
 # After so many rounds without a better design the search starts anew; sooner if a new start is only a new rounding.
 _STALE_ROUNDS, _STALE_ROUNDS_IF_ROUNDED = 60, 8
@@ -131,6 +132,7 @@ def search_states(search: Search, continuous: Floats | None) -> None:
     elite: list[Found] = []
     while not search.done:
         search.budget.iterations += 1
+        search.spend(0, _ROUND_OVERHEAD_NS * len(search.plan.conditions))
         if not elite:
             points = np.array([[_start(search, continuous)] for _ in range(tries)])
             elite = fittest(_best_of_each(search, points), _ELITE)

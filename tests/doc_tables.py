@@ -1,4 +1,4 @@
-"""The tables of the docs that come from the models. To rewrite them: python tests/reference.py"""
+"""The tables of the docs that come from the models. To rewrite them: python tests/doc_tables.py"""
 
 import json
 import re
