@@ -176,7 +176,7 @@ class Pattern:
 
     def climb(self, direction, sign=1, size=0.004):
         height, first = sign * self.antenna.power(direction), size
-        for _ in range(600):
+        for _ in range(3000):
             patch = direction + size * PATCH @ tangents(direction)
             patch[:, 2] = np.maximum(patch[:, 2], 0) if self.upper else patch[:, 2]
             patch /= np.linalg.norm(patch, axis=1, keepdims=True)

@@ -89,7 +89,12 @@ def zone_disagreements(term, patterns):
     wrong = (
         [("highest", term.highest, highest)] if differs(max(term.highest, -100), max(highest, -100), tolerance) else []
     )
-    if differs(term.lowest, lowest, tolerance) and not abs(as_field[0] - as_field[1]) < tolerance / 20:
+    both_nulls = max(term.lowest, lowest) < -50 and patterns[0].antenna.element.get("facing") == "outward"  # cusps
+    if (
+        differs(term.lowest, lowest, tolerance)
+        and not both_nulls
+        and not abs(as_field[0] - as_field[1]) < tolerance / 20
+    ):
         wrong.append(("lowest", term.lowest, lowest))
     return wrong
 

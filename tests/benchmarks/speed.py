@@ -1,12 +1,13 @@
 """Speed beside the usual Python stack, as ratios within one run. Needs the extra `bench`.
 
-python tests/benchmarks/speed.py
+python tests/benchmarks/speed.py [PART...]
 """
 
 import os
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the peers' products are too small for threads to help
 
+import sys
 import time
 from pathlib import Path
 
@@ -18,7 +19,7 @@ from scipy import optimize
 import arrayspec
 from arrayspec.geometry.directions import direction
 from arrayspec.native import threads
-from arrayspec.pattern.survey import DENSE, SEARCH, Survey
+from arrayspec.pattern.accuracy import DENSE
 from arrayspec.plan import evaluate
 from arrayspec.plan.plan import Plan
 from arrayspec.report.figures import Figures
@@ -87,17 +88,14 @@ def kernel():
     rng = np.random.default_rng(0)
     plan = Plan(arrayspec.load_spec({"geometry": {"kind": "custom", "positions": rng.uniform(-4, 4, (64, 3))}}))
     condition, directions = plan.conditions[0], direction(*rng.uniform(0, 180, (2, 8192)))
-    survey, waves = (
-        Survey(condition.arrays(plan.fixed), condition.setting, SEARCH),
-        2 * np.pi * plan.fixed.positions[0].T,
-    )
+    model, waves = condition.model(plan.fixed), 2 * np.pi * plan.fixed.positions[0].T
     weights = np.exp(-1j * plan.view.beam @ waves)
 
     def theirs():
         return np.abs(np.exp(1j * (directions @ waves)) @ weights) ** 2
 
-    assert np.allclose(theirs(), survey.power(directions)[0], 0, 1e-7)
-    slow, fast = side_by_side(theirs, lambda: survey.power(directions), repeats=30) * 1e9 / (64 * 8192)
+    assert np.allclose(theirs(), model.power(directions)[0], 0, 1e-7)
+    slow, fast = side_by_side(theirs, lambda: model.power(directions), repeats=30) * 1e9 / (64 * 8192)
     row("kernel, one core", f"{slow:.1f} ns a term", f"{fast:.2f}", slow / fast, "20x")
 
 
@@ -163,13 +161,14 @@ def two_threads():
 
         slow, fast = side_by_side(lambda: on(1), lambda: on(2), repeats=20) / 4
         row(f"two threads, {name}", f"{slow * 1e3:.1f} ms on one", f"{fast * 1e3:.1f}", slow / fast, "1.7x")
-    for name in ("ring12", "thinned_grid"):
+    for name in ("ring12", "thinned_grid", "ffa_ncaa10"):
         spec = arrayspec.load_spec(RING.with_name(f"{name}.toml"))
-        slow, fast = side_by_side(*(lambda n=n, spec=spec: arrayspec.solve(spec, threads=n) for n in (1, 2)), repeats=1)
-        row(f"two threads, all of `solve {name}`", f"{slow:.1f} s on one", f"{fast:.1f}", slow / fast, "")
+        slow, fast = side_by_side(*(lambda n=n, spec=spec: arrayspec.solve(spec, threads=n) for n in (1, 2)), repeats=2)
+        row(f"two cores, all of `solve {name}`", f"{slow:.1f} s on one", f"{fast:.1f}", slow / fast, "1.7x")
 
 
 if __name__ == "__main__":
     print("| work | beside | arrayspec | ratio | target |\n|---|---|---|---|---|")
     for part in (swarm, kernel, time_to_goal, hemisphere, two_threads):
-        part()
+        if part.__name__ in sys.argv[1:] or not sys.argv[1:]:
+            part()

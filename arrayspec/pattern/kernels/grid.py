@@ -114,6 +114,15 @@ def _touches(marked: Bools, i: int, j: int) -> bool:
 
 
 @helper
+def _mark(grid: Grid, marked: Bools, i: int, j: int) -> None:
+    """The samples round a pole are all neighbours, so they are marked together."""
+    marked[i, j] = True
+    if grid.polar and abs(math.sin(grid.rows[i])) < grid.rows[1] - grid.rows[0]:
+        for column in range(marked.shape[1]):
+            marked[i, column] = True
+
+
+@helper
 def _mark_main_lobe(grid: Grid, p: int, main: Floats, marked: Bools) -> None:
     """Mark the samples joined to the main lobe's top above half power, by sweeps to and fro until none is added."""
     rows, columns = marked.shape
@@ -121,7 +130,7 @@ def _mark_main_lobe(grid: Grid, p: int, main: Floats, marked: Bools) -> None:
         for j in range(columns):
             marked[i, j] = False
     first, j = _cell(grid, main[1], main[2], main[3])
-    marked[first, j] = True
+    _mark(grid, marked, first, j)
     last, way, grown = first, 1, True
     while grown:
         grown, i = False, first - 1 if way > 0 else last + 1
@@ -131,8 +140,8 @@ def _mark_main_lobe(grid: Grid, p: int, main: Floats, marked: Bools) -> None:
                 if grid.power[p, i, j] < main[0] / 2 or marked[i, j]:
                     continue
                 if (grid.polar or grid.rows[i] ** 2 + grid.columns[j] ** 2 <= 1) and _touches(marked, i, j):
-                    marked[i, j], grown = True, True
-                    first, last = min(first, i), max(last, i)
+                    _mark(grid, marked, i, j)
+                    first, last, grown = min(first, i), max(last, i), True
             i += way
         way = -way
 
@@ -146,10 +155,13 @@ def _same_top(top: Floats, x: float, y: float, z: float, kr: float) -> bool:
 
 
 @helper
-def _is_nearer(beam: Floats, x: float, y: float, z: float, top: Floats, kr: float) -> bool:
-    """Whether a direction is another top, and nearer to the beam. Of a lobe's equal tops, the nearest is its peak."""
-    gain = (x - top[1]) * beam[0] + (y - top[2]) * beam[1] + (z - top[3]) * beam[2]
-    return bool(gain > 0 and not _same_top(top, x, y, z, kr))
+def _offer_top(main: Floats, height: float, x: float, y: float, z: float, search: GridSearch) -> None:
+    """The main lobe's peak is the highest of its tops; of equal ones, the nearest to the beam."""
+    beam = search.beam
+    nearer = (x - main[1]) * beam[0] + (y - main[2]) * beam[1] + (z - main[3]) * beam[2] > 0
+    equal = height * _HIGHER > main[0] and not _same_top(main, x, y, z, search.rules.kr)
+    if height > _HIGHER * main[0] or (equal and nearer):
+        main[0], main[1], main[2], main[3] = max(height, main[0]), x, y, z
 
 
 @helper
@@ -173,11 +185,11 @@ def _rank_lobes(
     """Fill the ranking `out`. Return False if the main lobe turns out to have a higher top, which is put in `main`."""
     heap, rules, zone = scratch.heap, search.rules, search.zone
     rings, longest = len(grid.ring_heights), max(len(grid.columns), grid.ring_power.shape[2])
-    cap = main[0] if search.sidelobes else math.inf  # any lobe above this may be the main lobe's own top
+    first_peak = main[0] if search.sidelobes else math.inf  # any lobe as high as this may be the main lobe's own top
     line, marked = 0, False
     clear(out)
     while line < rings + len(grid.rows):
-        size, least = len(heap) * 0, min(cap, to_beat(out, rules.sense, array.floor))
+        size, least = len(heap) * 0, min(first_peak, to_beat(out, rules.sense, array.floor))
         while line < rings + len(grid.rows) and size + longest <= len(heap):
             if line < len(grid.rows):
                 size = _list_row(grid, p, line, search, least, heap, size)
@@ -185,7 +197,7 @@ def _rank_lobes(
                 ring = line - len(grid.rows)
                 size = _list_ring(grid.ring_power[p, ring], grid.ring_heights[ring], search, heap, size)
             line += 1
-        while size and heap[0, 0] > min(cap, to_beat(out, rules.sense, array.floor)):
+        while size and heap[0, 0] > min(first_peak, to_beat(out, rules.sense, array.floor)):
             x, y, z = heap[0, 1], heap[0, 2], heap[0, 3]
             size = pop(heap, size)
             if search.sidelobes and _same_top(main, x, y, z, rules.kr):
@@ -195,23 +207,16 @@ def _rank_lobes(
                 continue
             if search.sidelobes and height <= 4 * array.floor:
                 continue
-            if search.sidelobes and height >= main[0] / 2:
-                joined = _same_top(main, x, y, z, rules.kr)
-                if not joined:
-                    if not marked:
-                        _mark_main_lobe(grid, p, main, scratch.in_main_lobe)
-                        marked = True
-                    i, j = _cell(grid, x, y, z)
-                    joined = _touches(scratch.in_main_lobe, i, j)
-                if joined and height > _HIGHER * main[0]:
-                    main[0], main[1], main[2], main[3] = height, x, y, z
-                    return False
-                if joined and height * _HIGHER > main[0] and _is_nearer(search.beam, x, y, z, main, rules.kr):
-                    main[1], main[2], main[3] = x, y, z
-                if joined:
+            if search.sidelobes and height >= first_peak / 2:
+                if not marked and not _same_top(main, x, y, z, rules.kr):
+                    _mark_main_lobe(grid, p, main, scratch.in_main_lobe)
+                    marked = True
+                i, j = _cell(grid, x, y, z)
+                if _same_top(main, x, y, z, rules.kr) or _touches(scratch.in_main_lobe, i, j):
+                    _offer_top(main, height, x, y, z, search)
                     continue
             _rank_once(out, height, x, y, z, rules.kr)
-    return True
+    return not (search.sidelobes and main[0] > _HIGHER * first_peak)
 
 
 @kernel
