@@ -23,6 +23,7 @@ from arrayspec.report.figures import Figures
 from arrayspec.result import ElementTable, Metrics, Result, Run, Stage
 from arrayspec.solvers import named, starts
 from arrayspec.solvers.budget import RunBudget
+from arrayspec.solvers.gradient.warm_up import compiling_ahead
 from arrayspec.solvers.search import Outlook, Search, Watch
 from arrayspec.spec.load import require_fixed, revalidate
 from arrayspec.spec.model import Spec, as_data
@@ -146,7 +147,7 @@ def run(
     search = Search(plan, budget, _watcher(budget, report) if report else None)
     with computing(threads):
         budget.clock.restart()
-        with while_loading(budget.clock.pause):
+        with compiling_ahead(plan), while_loading(budget.clock.pause):
             ends = _search(search) if plan.size else []
             seconds, interrupted = budget.clock.seconds, budget.stop.is_set()
         found = _figures(plan, _best_point(search) if plan.size else np.zeros(0))

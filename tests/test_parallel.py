@@ -12,6 +12,8 @@ from threadpoolctl import threadpool_info, threadpool_limits
 import arrayspec
 from arrayspec import driver
 from arrayspec.native import blas, processes, threads
+from arrayspec.native.cache import awaits_compiling
+from arrayspec.solvers.gradient import warm_up
 
 needs_forks = pytest.mark.skipif(sys.platform != "linux" or threads.cores() < 2, reason="needs Linux and two cores")
 RESTARTS = {"optimizer.name": "pso", "optimizer.restarts": 4, "budget.iterations": 20}
@@ -74,6 +76,13 @@ def test_progress_only_rises_while_branches_run(monkeypatch):
     driver.run(arrayspec.load_spec(SPECS / "ring12.toml", RESTARTS), 2, report=seen.append)
     shares = [progress.share for progress in seen]
     assert shares == sorted(shares) and shares[0] < 0.1 and 0.9 < shares[-1] <= 1 and "sll_db" in seen[0].metrics
+
+
+def test_what_is_compiled_ahead_is_what_a_refinement_needs():
+    solve(SPECS / "ring12.toml", 20)
+    warm_up.compile_kernels()
+    assert len(warm_up.step.solve_steps.signatures) == len(warm_up.bfgs.update_hessians.signatures) == 1
+    assert not awaits_compiling(warm_up.step.solve_steps) and awaits_compiling(blas_threads)
 
 
 def blas_threads():

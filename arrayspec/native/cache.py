@@ -6,7 +6,7 @@ import hashlib
 import os
 import re
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -82,3 +82,9 @@ class ForgivingCache(FunctionCache):  # type: ignore[misc]
             for path in list(Path(self.cache_path).iterdir()):
                 if path.name.startswith(f"{self._impl.filename_base}."):
                     path.unlink(missing_ok=True)
+
+
+def awaits_compiling(kernel: Callable[..., Any]) -> bool:
+    """Whether a kernel would be kept in the cache, but is not there yet."""
+    folder = cache_folder()
+    return folder is not None and not any(Path(folder).glob(f"*/*.{kernel.__name__}-*.nbi"))

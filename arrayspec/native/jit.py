@@ -30,8 +30,3 @@ def kernel(function: F) -> F:
 def helper(function: F) -> F:
     """Compile a function that only kernels call."""
     return cast(F, numba.extending.register_jitable(no_cpython_wrapper=True, **_OPTIONS)(function))
-
-
-def inlined(function: F) -> F:
-    """A helper so short that passing it an array would take longer than running it."""
-    return cast(F, numba.extending.register_jitable(no_cpython_wrapper=True, forceinline=True, **_OPTIONS)(function))

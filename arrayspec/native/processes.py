@@ -122,3 +122,13 @@ def side_by_side(
     finally:
         for child in children.values():
             child.end()
+
+
+@contextlib.contextmanager
+def in_background(work: Callable[[], None]) -> Iterator[None]:
+    """Do work that only saves time on a spare core, if there is one, for as long as the block lasts."""
+    with contextlib.ExitStack() as stack:
+        if workers_for(2) > 1:
+            with contextlib.suppress(OSError):
+                stack.callback(_Child(lambda: [work()], threading.Event()).end)
+        yield

@@ -20,6 +20,7 @@ _LONG_ARRAY = 1e7  # kR times N from which lobes are so many and so alike that n
 _CUSP_SAMPLES = 72_000  # a cusp makes dips of any width; those of 0.005 degrees are found
 _DOUBT = 0.05  # of the second difference: a parabola misses a sinusoid by 0.002 of it at FINE's step
 _ROUGH_DOUBT = 1.0  # where the pattern may have cusps or ripple
+_FIRST_REACH = 12.0  # over kR: the angle from the beam that holds the main lobe of an ordinary taper
 _MAIN_LOBE_TERMS = 80  # directions that pinning down a main lobe takes
 
 
@@ -86,7 +87,8 @@ def find_lobes(model: ArrayModel, arcs: Arcs, accuracy: Accuracy, keep: int, hal
     """The main lobe on a great circle that starts at the beam, and the `keep` highest sidelobes within the spans."""
     count, size, whole = samples_on_circle(model, accuracy), model.size, len(arcs.spans) > 0
     stored = model.manifold.phase_factors(arcs.circle, count) if whole and size > 1 else NOT_STORED
-    search = kernels.LobeSearch(_arc_search(model, arcs, HIGHEST, accuracy), stored, half_power)
+    reach = count if whole else math.ceil(_FIRST_REACH / model.manifold.kr * count / (2 * math.pi))
+    search = kernels.LobeSearch(_arc_search(model, arcs, HIGHEST, accuracy), stored, reach, half_power)
     found = kernels.Lobes(np.empty((size, count)), np.empty((size, kernels.COLUMNS)), np.empty((size, keep, 4)))
 
     def work(start: int, stop: int) -> None:

@@ -12,6 +12,7 @@ from typing import Generic, TypeVar
 import numpy as np
 
 from arrayspec.native.processes import side_by_side, workers_for
+from arrayspec.plan import evaluate
 from arrayspec.solvers.archive import Found, score_of
 from arrayspec.solvers.budget import RunBudget
 from arrayspec.solvers.search import Improvement, Outlook, Search
@@ -40,8 +41,10 @@ def in_branches(search: Search, count: int, work: Callable[[Search, int], T], fo
 
     Branches after one that proves its design optimal are dropped, as are those that the time has run out for.
     """
-    before, until = replace(search.budget), search.until
-    workers, began = workers_for(count) if forked else 1, before.clock.seconds
+    workers = workers_for(count) if forked else 1
+    if workers > 1 and search.batch() > 1:  # so that the kernels are compiled, or loaded, once for all
+        evaluate.score(search.plan, np.full((1, search.plan.size), 0.5))
+    before, until, began = replace(search.budget), search.until, search.budget.clock.seconds
     waves, seconds = math.ceil(count / workers), before.first_second + until * before.most_seconds - began
     entropy, start = int(search.rng.spawn(1)[0].integers(2**63)), search.outlook()
     shown = [start]

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from arrayspec.model.kernels.circle import on_circle, scan
 from arrayspec.model.kernels.field import Array, Batch, pick
-from arrayspec.native.jit import helper, inlined, kernel
+from arrayspec.native.jit import helper, kernel
 from arrayspec.native.lanes import WIDTH, splat, store
 from arrayspec.pattern.kernels.ranking import clear, insert, pop, push, to_beat, vertex
 from arrayspec.support.ndarrays import Floats
@@ -27,22 +27,13 @@ class ArcSearch(NamedTuple):
 
 
 @helper
-def _compute_samples(array: Array, circle: Floats, samples: Floats, i: int) -> None:
-    first = i - i % WIDTH
-    store(samples, first, scan(array, circle, first / len(samples), 1 / len(samples)))
-
-
-@inlined
-def sample(array: Array, circle: Floats, samples: Floats, i: int) -> float:
-    """Sample i of an endless circle. If it is still UNSAMPLED, it is computed now, with its neighbours."""
+def fill_samples(array: Array, circle: Floats, samples: Floats, first: int, last: int) -> None:
+    """Compute those samples from `first` to `last`, on an endless circle, that are still UNSAMPLED."""
     count = len(samples)
-    while i < 0:
-        i += count
-    while i >= count:
-        i -= count
-    if samples[i] < 0:
-        _compute_samples(array, circle, samples, i)
-    return float(samples[i])
+    for i in range(first - first % WIDTH, last + 1, WIDTH):
+        at = i % count
+        if samples[at] < 0:
+            store(samples, at, scan(array, circle, at / count, 1 / count))
 
 
 @helper
@@ -145,6 +136,6 @@ def search_arcs(
     for p in range(start, stop):
         array = pick(batch, p)
         for span in search.spans:
-            for i in range(math.floor(span[0] * count) - 1, math.ceil(span[1] * count) + 2):
-                sample(array, search.circle, samples[p], i)
+            first, last = math.floor(span[0] * count) - 1, math.ceil(span[1] * count) + 1
+            fill_samples(array, search.circle, samples[p], first, last)
         peaks_on_arcs(array, search, samples[p], (-math.inf, math.inf, 0.0, 0.0), heap, rankings[p])

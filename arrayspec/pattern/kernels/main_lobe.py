@@ -14,7 +14,7 @@ from arrayspec.model.kernels.circle import on_circle, sample_great_circle, scan
 from arrayspec.model.kernels.field import Array, Batch, pick
 from arrayspec.native.jit import helper, kernel
 from arrayspec.native.lanes import splat
-from arrayspec.pattern.kernels.arcs import LAST, UNSAMPLED, ArcSearch, peaks_on_arcs, sample, summit
+from arrayspec.pattern.kernels.arcs import LAST, UNSAMPLED, ArcSearch, fill_samples, peaks_on_arcs, summit
 from arrayspec.pattern.kernels.ranking import NOISE, clear, vertex
 from arrayspec.support.ndarrays import Floats
 
@@ -22,6 +22,7 @@ from arrayspec.support.ndarrays import Floats
 TOP, PEAK, NULLS, NULL_POWERS, HALF_POWER, SHOULDERS, SHOULDER_SLOPES, COLUMNS = 0, 1, 2, 4, 6, 8, 10, 12
 _HIGHER = 1 + 2e-6  # tops whose powers differ by less are equal, and the one that holds the beam is kept
 _DB_PER_E = 10 / math.log(10)
+_PAST_NULL = 1.7  # samples must reach this many times as far as the first nulls, which takes in the first sidelobes
 _RIVAL = 0.95  # a second top is refined if its samples reach this share of the peak
 _LEVELS_OUT = 0.4  # where the fall between two samples drops to this share of the one beside it, a dip may hide
 _STEEP = 0.1  # a shoulder at which the power changes by more than this share in one step is not refined
@@ -30,6 +31,7 @@ _STEEP = 0.1  # a shoulder at which the power changes by more than this share in
 class LobeSearch(NamedTuple):
     arcs: ArcSearch  # its spans are those in which sidelobes count; with none, only the main lobe is sampled
     phase_factors: Floats  # see `Manifold.phase_factors`
+    reach: int  # samples on each side of the beam to begin with
     half_power: bool  # whether the half-power points are wanted
 
 
@@ -37,6 +39,16 @@ class Lobes(NamedTuple):
     samples: Floats  # [P, S]
     main: Floats  # [P, COLUMNS]
     sidelobes: Floats  # [P, R, 4]; see `ranking`
+
+
+@helper
+def _sample(samples: Floats, i: int) -> float:
+    """Sample i of an endless circle. One that is still UNSAMPLED reads as a null, which ends every walk."""
+    while i < 0:
+        i += len(samples)
+    while i >= len(samples):
+        i -= len(samples)
+    return max(samples[i], 0.0)
 
 
 @helper
@@ -67,7 +79,7 @@ def _refined_top(array: Array, arcs: ArcSearch, samples: Floats, top: int) -> tu
     """Angle and power of the top at a sample, or of its mirror image on the visible side."""
     count, circle = len(samples), arcs.circle
     angle, peak = summit(array, arcs, (top - 1) / count, (top + 1) / count)
-    sampled = sample(array, circle, samples, top)
+    sampled = _sample(samples, top)
     if peak <= (1 + NOISE) * sampled:
         angle, peak = top / count, sampled
     if angle == 0:
@@ -87,11 +99,11 @@ def _walk_to_half_power(
 ) -> tuple[int, int]:
     """The number of steps to the first sample under half power, or 0 if there is none; and a higher top, or `top`."""
     count, higher, highest = len(samples), top, peak * _HIGHER
-    a, b = peak, sample(array, arcs.circle, samples, top + side)
+    a, b = peak, _sample(samples, top + side)
     for n in range(1, count):
         if b < peak / 2:
             return n, higher
-        c = sample(array, arcs.circle, samples, top + side * (n + 1))
+        c = _sample(samples, top + side * (n + 1))
         if b >= a and b > c and vertex(a, b, c)[1] > _RIVAL * highest:
             rival = summit(array, arcs, (top + side * n - 1) / count, (top + side * n + 1) / count)[1]
             if rival > highest:
@@ -145,11 +157,11 @@ def _first_null(
 ) -> tuple[float, float]:
     """Angle and power of the first minimum under `half`, outwards from the sample `first`."""
     circle, step = arcs.circle, side / len(samples)
-    here = sample(array, circle, samples, first)
+    here = _sample(samples, first)
     level_since, older_fall, old_fall = 0, 0.0, 0.0
     for n in range(len(samples)):
         angle = (first * side + n) * step
-        ahead = sample(array, circle, samples, first + side * (n + 1))
+        ahead = _sample(samples, first + side * (n + 1))
         fall = here - ahead
         if n > 1 and 0 <= old_fall <= min(older_fall, fall) and old_fall < _LEVELS_OUT * max(older_fall, fall):
             rise = _hidden_rise(array, circle, angle - 2 * step, angle + step)
@@ -193,10 +205,10 @@ def _shoulder(
     """
     count, step = len(samples), side / len(samples)
     to_null = (null - first / count) / step
-    here, older_fall, old_fall = sample(array, circle, samples, first), -math.inf, -math.inf
+    here, older_fall, old_fall = _sample(samples, first), -math.inf, -math.inf
     angle, slope = math.nan, math.inf
     for n in range(count):
-        ahead = sample(array, circle, samples, first + side * (n + 1))
+        ahead = _sample(samples, first + side * (n + 1))
         fall = here - ahead
         if old_fall <= older_fall and old_fall < fall and 1e4 * array.floor < here:
             shift, least_fall = vertex(older_fall, old_fall, fall)
@@ -230,9 +242,9 @@ def _find_main_lobe(array: Array, search: LobeSearch, samples: Floats, lobe: Flo
     top = count - count  # not the literal 0, for which numba would compile the helpers again
     for side in range(1, -2, -2):
         i = count - count
-        while sample(array, circle, samples, i + side) > sample(array, circle, samples, i):
+        while _sample(samples, i + side) > _sample(samples, i):
             i += side
-        if sample(array, circle, samples, i) > (1 + NOISE) * sample(array, circle, samples, top):
+        if _sample(samples, i) > (1 + NOISE) * _sample(samples, top):
             top = i
     k = 0
     while k < 2:
@@ -263,14 +275,19 @@ def search_lobes(start: int, stop: int, batch: Batch, search: LobeSearch, heap: 
     circle, count = search.arcs.circle, out.samples.shape[1]
     for p in range(start, stop):
         array, samples, lobe = pick(batch, p), out.samples[p], out.main[p]
-        if len(search.arcs.spans) and len(array.frames) == 1:
+        reach, at_once = search.reach, len(search.arcs.spans) > 0 and len(array.frames) == 1
+        if at_once:
             sample_great_circle(array, circle, search.phase_factors, samples)
         else:
             for i in range(count):
                 samples[i] = UNSAMPLED
-            for i in range(count if len(search.arcs.spans) else 0):
-                sample(array, circle, samples, i)
-        _find_main_lobe(array, search, samples, lobe)
+        while True:  # until the samples reach well past both nulls
+            if not at_once:
+                fill_samples(array, circle, samples, -reach, reach)
+            _find_main_lobe(array, search, samples, lobe)
+            if 2 * reach >= count or _PAST_NULL * count * max(-lobe[NULLS], lobe[NULLS + 1]) < reach:
+                break
+            reach *= 2
         # The sidelobes run from the null after the top, round the circle, to the null before it.
         nulls = lobe[NULLS + 1], lobe[NULLS] + 1, lobe[NULL_POWERS + 1], lobe[NULL_POWERS]
         if nulls[0] < nulls[1]:

@@ -17,7 +17,9 @@ from arrayspec.support.ndarrays import Floats, Generator, Ints
 
 _TABLE_ENTRIES, _FEWEST_COLUMNS = 120_000_000, 64  # with a larger table, each round moves only some of the columns
 _ROUND_NS = 2e8
-_WALK_OVER_TABLE = 4  # a round walks at least so many times as long as its table took to make
+# Chains wait for each other at every look at the clock. So those are rare, but no rarer than this share of the seconds.
+_LONGEST_STRETCH_NS, _STRETCH_SHARE = 1.2e9, 0.01
+_WALK_OVER_TABLE = 8  # a round walks at least so many times as long as its table took to make
 _JURY, _DISSENT = 30, 0.1  # a column rests if, of at least so many designs, no more than this share differ in it
 _STEPS_PER_COLUMN, _MOST_STEPS_PER_COLUMN = 10, 300  # of one chain at least, and of all chains at most
 _MOST_CHAINS = 64
@@ -149,7 +151,8 @@ class Round:
             guides=np.zeros((count, ways, width), np.float32),
             hot=np.zeros((count, samples), np.uint32),
         )
-        steps, stretch = int(total / count), max(1, int(_ROUND_NS / step_ns / count))
+        stretch_ns = min(_LONGEST_STRETCH_NS, _STRETCH_SHARE * 1e9 * search.budget.most_seconds)
+        steps, stretch = int(total / count), max(1, int(stretch_ns / step_ns / count))
         for first in range(0, steps, stretch):
             if first and search.halted:
                 break
