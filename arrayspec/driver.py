@@ -17,9 +17,9 @@ from arrayspec.optimizers.base import OPTIMIZERS
 from arrayspec.pattern.accuracy import SEARCH
 from arrayspec.plan import evaluate as evaluator
 from arrayspec.plan.plan import Plan
-from arrayspec.report import advice, figures
+from arrayspec.report import advice, measurement
 from arrayspec.report.design import design_data, design_of
-from arrayspec.report.figures import Figures
+from arrayspec.report.measurement import Measurement
 from arrayspec.result import ElementTable, Metrics, Result, Run, Stage
 from arrayspec.solvers import named, starts
 from arrayspec.solvers.budget import RunBudget
@@ -66,7 +66,7 @@ def _watcher(budget: RunBudget, report: Callable[[Progress], None]) -> Watch:
         if leader and leader.score != shown:
             queries = [term.highest for term in (*plan.costs, *plan.constraints) if term.weight != 0]
             values = evaluator.measure(plan, plan.design(leader.point[None]), queries, SEARCH)
-            shown, metrics = leader.score, figures.metrics(values)
+            shown, metrics = leader.score, measurement.metrics(values)
         report(Progress(evaluations, budget.clock.seconds, share, shown < INFEASIBLE, metrics))
         now = time.perf_counter()
         due = now + min(_REPORT_SECONDS + _PAUSE_OVER_REPORT * (now - began), _LONGEST_PAUSE_SECONDS)
@@ -79,10 +79,10 @@ def _best_point(search: Search) -> Floats:
     return best.point if best else starts.fresh(search.plan, np.random.default_rng(0))
 
 
-def _figures(plan: Plan, point: Floats) -> Figures:
-    """Figures come from the design as it is written, not from the search's own numbers."""
+def _measured(plan: Plan, point: Floats) -> Measurement:
+    """Metrics come from the design as it is written, not from the search's own numbers."""
     written = Plan(design_of(plan, point))
-    return Figures(written, written.fixed)
+    return Measurement(written, written.fixed)
 
 
 def _search(search: Search) -> list[tuple[str, int, Floats]]:
@@ -118,7 +118,7 @@ class _Verdict(NamedTuple):
     notes: list[str]
 
 
-def _verdict(search: Search, found: Figures) -> _Verdict:
+def _verdict(search: Search, found: Measurement) -> _Verdict:
     """What is claimed of the design as written. A proof that this design contradicts is broken, and is dropped."""
     stopped, bound = search.settled or "budget", search.bound
     if not search.plan.size:
@@ -150,12 +150,12 @@ def run(
         with compiling_ahead(plan), while_loading(budget.clock.pause):
             ends = _search(search) if plan.size else []
             seconds, interrupted = budget.clock.seconds, budget.stop.is_set()
-        found = _figures(plan, _best_point(search) if plan.size else np.zeros(0))
+        found = _measured(plan, _best_point(search) if plan.size else np.zeros(0))
         # The last stage ends on the result's own design.
-        staged = [(name, count, _figures(plan, point)) for name, count, point in ends[:-1]]
+        staged = [(name, count, _measured(plan, point)) for name, count, point in ends[:-1]]
         staged += [(name, count, found) for name, count, _ in ends[-1:]]
         is_uniform = all(map(np.array_equal, plan.uniform, found.design))
-        uniform = found.metrics if is_uniform else Figures(plan, plan.uniform).metrics
+        uniform = found.metrics if is_uniform else Measurement(plan, plan.uniform).metrics
         verdict = _verdict(search, found)
         warnings = [*verdict.notes, *search.notes, *advice.warnings(plan, found)]
     return Result(

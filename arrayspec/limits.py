@@ -3,8 +3,8 @@
 ELEMENTS = 20_000
 VARIABLES = 20_000
 CUT_WAVELENGTHS = 20_000  # the array's extent at its highest frequency, for a region that is a cut
-FLAT_SKY_WAVELENGTHS = 500  # the same for a flat array over the hemisphere
-SKY_WAVELENGTHS = 150  # the same for any other 2-D region
+FLAT_REGION_WAVELENGTHS = 500  # the same for a flat array over the hemisphere
+REGION_WAVELENGTHS = 150  # the same for any other 2-D region
 POPULATION = 10_000
 POPULATION_VALUES = 20_000_000  # population times variables
 CONDITIONS = 500

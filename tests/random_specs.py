@@ -118,3 +118,38 @@ def fixed_spec(seed, folder, regions=("azimuth", "elevation", "hemisphere", "sph
         spec["cost"].append({"metric": "sidelobe_excess_db_deg", "above_db": -20})
     spec["cost"] += [{"metric": name} for name in names]
     return spec
+
+
+def problem(seed, folder):
+    """A fixed design with some of its weights set free, one cost, and up to two limits."""
+    rng, spec = (
+        np.random.default_rng([seed, 1]),
+        fixed_spec(seed, folder, ("azimuth", "elevation") * 3 + ("hemisphere",)),
+    )
+    pick, region = chooser(rng), spec["pattern"]["region"]
+    if spec["element"].get("facing") == "outward" and region == "hemisphere":  # only to save time
+        spec["element"] = {}
+    amplitude = pick({}, {}, {"bounds": [0.3, 1]}, {"symmetry": "mirror"})
+    spec["variables"] = pick(
+        {"amplitude": amplitude},
+        {"amplitude": amplitude},
+        {"amplitude": amplitude, "phase_deg": pick({}, {}, {"bounds": [-30, 30]}, {"symmetry": "mirror"})},
+        {"amplitude": {"bits": 3}, **pick({}, {"phase_deg": {"bits": 3}})},
+        {"on": {}},
+    )
+    if "phase_deg" in spec["variables"]:
+        spec["excitation"].pop("phase_bits", None)
+    levels = [{"metric": "level_db", **zone} for zone in zones(rng, region)]
+    directivity = {"metric": "directivity_dbi", "weight": -rng.uniform(0.3, 3)}
+    spec["cost"] = [
+        pick(*levels, levels[2], {"metric": pick("sll_db", "sll_ratio")}, directivity, levels[1] | {"weight": -1})
+    ]
+    limits = [{"metric": "level_db", **zone, "max": rng.uniform(-30, 3)} for zone in zones(rng, region)]
+    limits += [{"metric": "fnbw_deg", "max": rng.uniform(20, 170)}] * 3
+    limits += [
+        {"metric": "directivity_dbi", "min": rng.uniform(0, 12)},
+        {"metric": "sll_db", "max": rng.uniform(-25, -3)},
+    ]
+    limits += [{"metric": "level_db", **zones(rng, region)[0], "min": -15}, {"metric": "dynamic_range_db", "max": 10}]
+    spec["constraint"] = [limits[k] for k in rng.choice(len(limits), rng.integers(3), replace=False)]
+    return spec

@@ -125,7 +125,7 @@ def side_by_side(
 
 
 @contextlib.contextmanager
-def in_background(work: Callable[[], None]) -> Iterator[None]:
+def in_background(work: Callable[[], object]) -> Iterator[None]:
     """Do work that only saves time on a spare core, if there is one, for as long as the block lasts."""
     with contextlib.ExitStack() as stack:
         if workers_for(2) > 1:

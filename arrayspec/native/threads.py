@@ -20,8 +20,10 @@ from arrayspec.native.jit import kernel
 from arrayspec.support.ndarrays import Ints
 
 _WORTH_A_THREAD_NS = 40_000
-_LOOKS = 30_000  # at a signal before going to sleep: some tens of milliseconds
-_SPINS = 12_000  # between looks: a few microseconds, in which the thread that gave it lets go of the interpreter lock
+_LOOKS, _READS_A_LOOK = 50_000, 2_000  # at a signal before going to sleep: some tens of milliseconds
+# Having seen a signal, a thread waits some ten microseconds more, in which the one that gave it enters a kernel or
+# spins in turn. If it asked for the interpreter lock sooner it would be put to sleep, and waking takes far longer.
+_READS_AFTER_GIVEN, _READS_AFTER_DONE = 90_000, 30_000
 _GIVEN, _DONE = 0, 16  # places in a helper's signals, on different cache lines
 _local = threading.local()  # empty in helpers, so that work inside them is not split again
 
@@ -50,12 +52,14 @@ def _give_way(typing: Any) -> Any:
 
 @kernel
 def _spin(signals: Ints, place: int, value: int) -> None:
+    """Wait, without sleeping, until a signal has reached a value. Reading memory passes the time."""
     for _ in range(_LOOKS):
-        seen = _peek(signals, place)
-        for _ in range(_SPINS):
-            _peek(signals, place + 8)
-        if seen >= value:
+        if _peek(signals, place) >= value:
+            for _ in range(_READS_AFTER_GIVEN if place == _GIVEN else _READS_AFTER_DONE):
+                _peek(signals, place + 8)
             return
+        for _ in range(_READS_A_LOOK):
+            _peek(signals, place + 8)
         _give_way()
 
 

@@ -45,7 +45,7 @@ class ParticleSwarm(Optimizer):
     def propose(self, progress: float) -> Floats:
         own, shared = self.space.offset(self.own_best, self.points), self.space.offset(self.best, self.points)
         limit = self.options.max_velocity
-        self.velocity: Floats = self.accelerate(own, shared, progress).clip(-limit, limit)
+        self.velocity: Floats = np.minimum(np.maximum(self.accelerate(own, shared, progress), -limit), limit)
         return self.points + self.velocity  # (8)
 
     def learn(self, points: Floats, scores: Floats) -> None:

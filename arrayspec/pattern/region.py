@@ -19,8 +19,8 @@ from arrayspec.pattern.zones import Interior
 from arrayspec.support.ndarrays import Floats
 
 _FINEST_POLAR_STEP = 0.015  # radians; a polar grid is finer only where kR asks for it
-_FINEST_ROUGH_STEP = 0.005  # the same for a dense grid of a pattern with cusps or ripple
-_ROUGH_TERMS = 5e7  # the most terms of the sum that are spent on that
+_FINEST_ROUGH_STEP = 0.008  # the same for a dense grid of a pattern with cusps or ripple
+_ROUGH_TERMS, _TURNED_TERM = 5e7, 10  # the most terms of the sum that are spent on that; and the weight of a turned one
 _RING_HEIGHTS = (0.0, 0.25, 0.5, 1.0, 1.5)  # times the root of the u-v step, which is about the z of its last sample
 _DOUBT, _SEARCH_DOUBT, _ROUGH_DOUBT = 0.3, 0.02, 1.0  # of the second differences; see `GridSearch`
 _HEAP_ROWS = 4096
@@ -33,7 +33,8 @@ def sample_region(model: ArrayModel, view: View, accuracy: Accuracy) -> Grid:
     manifold = model.manifold
     step = min(accuracy.grid_step / manifold.kr, 10 * math.pi / accuracy.least_samples)
     rough = accuracy is DENSE and not manifold.is_smooth
-    rough_step = max(_FINEST_ROUGH_STEP, math.pi * math.sqrt(2 * model.count / _ROUGH_TERMS))
+    terms = model.count * (1 if manifold.shares_element else _TURNED_TERM)
+    rough_step = max(_FINEST_ROUGH_STEP, math.pi * math.sqrt(2 * terms / _ROUGH_TERMS))
     if rough and rough_step < accuracy.grid_step / manifold.kr:  # u and v would blur what lies near the horizon
         return _polar_grid(model, view, min(rough_step, _FINEST_POLAR_STEP))
     if manifold.separates and view.ends_at_horizon:

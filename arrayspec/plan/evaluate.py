@@ -13,7 +13,7 @@ from arrayspec.plan.conditions import Design
 from arrayspec.plan.plan import Plan
 from arrayspec.plan.terms import Values
 from arrayspec.support.ndarrays import Floats
-from arrayspec.support.scores import score_of
+from arrayspec.support.scores import ranked_scores
 
 DEAD = 1e6  # the violation of a design in which nothing radiates
 
@@ -76,7 +76,7 @@ def judge(plan: Plan, design: Design, values: Values, margins: float) -> Floats:
             violation += worst
         else:
             cost += worst
-    return score_of(cost, violation)
+    return ranked_scores(cost, violation)
 
 
 def score(plan: Plan, points: Floats, accuracy: Accuracy = SEARCH, margins: float | None = None) -> Floats:

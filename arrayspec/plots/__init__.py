@@ -1,1 +1,1 @@
-"""Figures, drawn from results alone."""
+"""Measurement, drawn from results alone."""

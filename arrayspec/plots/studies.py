@@ -13,18 +13,18 @@ Study = dict[str, Any]
 
 def convergence(study: Study) -> Figure:
     made = style.figure(f"{study['name']}: median and quartiles of the best feasible cost", 4.4)
-    axes, marks = made.add_subplot(), study["convergence_evaluations"]
+    axes, counts = made.add_subplot(), study["convergence_evaluations"]
     for entry in study["summary"]:
         low, middle, high = (np.array(entry["convergence"][key], float) for key in ("p25", "p50", "p75"))
-        (line,) = axes.plot(marks, middle, label=entry["optimizer"])
-        axes.fill_between(marks, low, high, color=line.get_color(), alpha=0.15, linewidth=0)
+        (line,) = axes.plot(counts, middle, label=entry["optimizer"])
+        axes.fill_between(counts, low, high, color=line.get_color(), alpha=0.15, linewidth=0)
     shown = [
-        mark
+        count
         for entry in study["summary"]
-        for mark, cost in zip(marks, entry["convergence"]["p50"], strict=True)
+        for count, cost in zip(counts, entry["convergence"]["p50"], strict=True)
         if cost is not None
     ]
-    style.evaluations_axis(axes, min(shown, default=1), max(marks[-1], 10))
+    style.evaluations_axis(axes, min(shown, default=1), max(counts[-1], 10))
     axes.set_ylabel("Cost")
     style.legend_below(made, 6)
     return made

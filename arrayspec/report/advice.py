@@ -7,7 +7,7 @@ import numpy as np
 from arrayspec.metrics.widths import NullWidth
 from arrayspec.plan.plan import Plan
 from arrayspec.report import lobe_advice
-from arrayspec.report.figures import Figures
+from arrayspec.report.measurement import Measurement
 from arrayspec.spec import meaning
 from arrayspec.units import frequency_text
 
@@ -54,8 +54,8 @@ def _off_band(plan: Plan) -> Iterator[str]:
             yield f"The element pattern for {frequency_text(tabulated)} stands in for {frequency_text(hertz)}."
 
 
-def _too_close(figures: Figures) -> Iterator[str]:
-    plan, gap, unit = figures.plan, figures.metrics["min_separation"], figures.plan.spec.geometry.unit
+def _too_close(measured: Measurement) -> Iterator[str]:
+    plan, gap, unit = measured.plan, measured.metrics["min_separation"], measured.plan.spec.geometry.unit
     if gap is not None and gap / plan.wavelength < _CLOSE - 1e-6:
         physical = "" if unit == "wavelength" else f" ({gap:.3g} {unit})"
         yield (
@@ -64,9 +64,9 @@ def _too_close(figures: Figures) -> Iterator[str]:
         )
 
 
-def _wasteful(figures: Figures) -> Iterator[str]:
-    plan, amplitude = figures.plan, figures.design.amplitude[0]
-    fields = plan.conditions[0].model(figures.design).steering_vectors(plan.view.beam[None])[0, 0]
+def _wasteful(measured: Measurement) -> Iterator[str]:
+    plan, amplitude = measured.plan, measured.design.amplitude[0]
+    fields = plan.conditions[0].model(measured.design).steering_vectors(plan.view.beam[None])[0, 0]
     in_phase = np.linalg.norm(fields, axis=0) @ amplitude
     shares = np.array([in_phase / amplitude.sum(), np.linalg.norm(fields @ amplitude) / in_phase])
     weak, cancelled = -20 * np.log10(np.maximum(shares, 1e-15))
@@ -80,8 +80,8 @@ _OF_DESIGN = (_too_close, lobe_advice.strong_lobes, lobe_advice.elsewhere, _wast
 _OF_SPEC = (_free_beam, _replaced_values, _taper, _off_band)
 
 
-def warnings(plan: Plan, figures: Figures) -> list[str]:
-    """`plan` is that of the spec, and `figures` are those of its design."""
+def warnings(plan: Plan, measured: Measurement) -> list[str]:
+    """`plan` is that of the spec, and `measured` is its design."""
     with np.errstate(all="ignore"):
-        of_design = [text for check in _OF_DESIGN for text in check(figures)]
+        of_design = [text for check in _OF_DESIGN for text in check(measured)]
     return [*of_design, *(text for check in _OF_SPEC for text in check(plan))]

@@ -8,7 +8,7 @@ from arrayspec.errors import ArrayspecError
 from arrayspec.formats import exports, nec
 from arrayspec.geometry.mounting import mounted
 from arrayspec.plan.plan import Plan
-from arrayspec.report.figures import phases_deg
+from arrayspec.report.measurement import phases_deg
 from arrayspec.result import Result, spec_of
 from arrayspec.spec.model import Spec
 from arrayspec.spec.sections import Element

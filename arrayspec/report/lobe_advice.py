@@ -13,7 +13,7 @@ from arrayspec.pattern.accuracy import DENSE, FINE
 from arrayspec.pattern.sampled import SampledPattern
 from arrayspec.pattern.view import View
 from arrayspec.plan.conditions import Condition
-from arrayspec.report.figures import Figures
+from arrayspec.report.measurement import Measurement
 from arrayspec.support.ndarrays import Floats
 from arrayspec.units import frequency_text
 
@@ -64,18 +64,18 @@ def _words(sort: str, where: str, level: str, region: str) -> str:
     )
 
 
-def strong_lobes(figures: Figures) -> Iterator[str]:
+def strong_lobes(measured: Measurement) -> Iterator[str]:
     """The highest lobe of each sort, under the worst conditions."""
-    plan = figures.plan
+    plan = measured.plan
     told: set[str] = set()
-    levels = np.nan_to_num(figures.values[Query(SIDELOBE_LEVEL)][:, 0], nan=LOWEST_DB)
+    levels = np.nan_to_num(measured.values[Query(SIDELOBE_LEVEL)][:, 0], nan=LOWEST_DB)
     # With isotropic elements nothing holds a grating lobe down.
     least = _STRONG_DB + _IN_PHASE_DB / 2 if plan.conditions[0].manifold.is_isotropic else _NOTABLE_DB
     for k in np.argsort(-levels, kind="stable")[:_CONDITIONS]:
         if levels[k] <= least:
             return
         condition = plan.conditions[k]
-        pattern = condition.pattern(figures.design, FINE if condition.manifold.is_smooth else DENSE, _LOBES)
+        pattern = condition.pattern(measured.design, FINE if condition.manifold.is_smooth else DENSE, _LOBES)
         for power, direction in zip(*(part[0] for part in pattern.sidelobes), strict=True):
             level_db = 10 * np.log10(power / pattern.peak[0])
             sort = _sort_of(pattern, direction, level_db) if np.isfinite(level_db) else None
@@ -87,18 +87,21 @@ def strong_lobes(figures: Figures) -> Iterator[str]:
             yield _words(sort, f"near theta {theta:.0f}, phi {round(float(phi)) % 360}", level, plan.view.region)
 
 
-def elsewhere(figures: Figures) -> Iterator[str]:
-    plan, design, view = figures.plan, figures.design, figures.plan.view
+def elsewhere(measured: Measurement) -> Iterator[str]:
+    plan, design, view = measured.plan, measured.design, measured.plan.view
     active = design.positions[0, design.amplitude[0] > 0]
     if view.region != "elevation" or np.linalg.matrix_rank(active - active.mean(0), 1e-6) < 2:
         return
     model = plan.conditions[0].model(design)
-    largest = limits.FLAT_SKY_WAVELENGTHS if model.manifold.separates else limits.SKY_WAVELENGTHS
+    largest = limits.FLAT_REGION_WAVELENGTHS if model.manifold.separates else limits.REGION_WAVELENGTHS
     if np.linalg.norm(np.ptp(design.positions[0], axis=0)) > largest:
         yield "Only one elevation cut of this 2-D layout is measured; its sidelobes elsewhere may be much higher."
         return
     pattern = SampledPattern(model, View("hemisphere", view.theta_deg, view.phi_deg), DENSE)
-    level, on_cut = SIDELOBE_LEVEL.kind.measure(pattern, Query(SIDELOBE_LEVEL))[0], figures.metrics[SIDELOBE_LEVEL.name]
+    level, on_cut = (
+        SIDELOBE_LEVEL.kind.measure(pattern, Query(SIDELOBE_LEVEL))[0],
+        measured.metrics[SIDELOBE_LEVEL.name],
+    )
     if level > (LOWEST_DB if on_cut is None else on_cut) + _ELSEWHERE_DB:
         yield (
             f"The figures are for one elevation cut. Over the whole hemisphere the sidelobe level is {level:.2f} dB. "
@@ -106,11 +109,11 @@ def elsewhere(figures: Figures) -> Iterator[str]:
         )
 
 
-def shallow_nulls(figures: Figures) -> Iterator[str]:
-    plan = figures.plan
+def shallow_nulls(measured: Measurement) -> Iterator[str]:
+    plan = measured.plan
     if not plan.view.is_cut or not plan.terms_of(NullWidth):
         return
-    pattern = plan.conditions[0].pattern(figures.design, DENSE)
+    pattern = plan.conditions[0].pattern(measured.design, DENSE)
     nulls, half_a_lobe = pattern.cuts[0].nulls[0], 1.5 / (2 * np.pi * pattern.model.manifold.kr)
     beyond = np.nan_to_num(nulls)[:, None] + np.outer([-1, 1], np.linspace(0, half_a_lobe, 40))
     power = pattern.model.power(along(plan.view.planes[0], beyond.ravel()))[0].reshape(2, -1)

@@ -29,7 +29,7 @@ def alike(a: float, b: float, within: float) -> bool:
     return abs(a - b) < (_SAME_VIOLATION * INFEASIBLE if min(a, b) >= INFEASIBLE else within)
 
 
-def fittest(found: Iterable[Found], count: int, within: float = 1e-7) -> list[Found]:
+def best_distinct(found: Iterable[Found], count: int, within: float = 1e-7) -> list[Found]:
     """The best designs that are not alike, in order."""
     kept: list[Found] = []
     for each in sorted(found, key=score_of):

@@ -1,7 +1,5 @@
 """The local refinement that may follow a named optimizer. What it adds is reported apart."""
 
-import math
-
 import numpy as np
 
 from arrayspec.solvers.archive import Found, score_of
@@ -15,7 +13,6 @@ _OFF_BOUNDS = 0.1  # of a variable's range
 
 def polish(search: Search, outcomes: list[Found]) -> None:
     plan = search.plan
-    search.budget.most_iterations = math.inf  # those were the optimizer's generations
     outcomes = sorted(outcomes, key=score_of)
     if plan.discrete:
         outcomes = [neighbours.descend(search, found, _PATIENCE) for found in outcomes]

@@ -111,7 +111,7 @@ def electrical_size(spec: Spec) -> Problems:
     highest = max(meaning.frequency_ratio(spec, hertz) for hertz in meaning.frequencies(spec))
     size, region = extent(spec) / wavelength_of(spec) * highest, spec.pattern.region
     flat = region == "hemisphere" and layout_of(spec).dimensions < 3 and spec.element.facing != "outward"
-    limit = limits.FLAT_SKY_WAVELENGTHS if flat else limits.SKY_WAVELENGTHS
+    limit = limits.FLAT_REGION_WAVELENGTHS if flat else limits.REGION_WAVELENGTHS
     limit = limits.CUT_WAVELENGTHS if meaning.views(spec)[0].is_cut else limit
     if not size <= limit:
         message = f"can be {size:,.0f} wavelengths across; the limit for the region '{region}' is {limit:,}"

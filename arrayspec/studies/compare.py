@@ -8,7 +8,7 @@ import numpy as np
 from arrayspec import limits
 from arrayspec.errors import ArrayspecError
 from arrayspec.optimizers.base import METHODS
-from arrayspec.report.figures import plain
+from arrayspec.report.measurement import plain
 from arrayspec.spec.load import revalidate
 from arrayspec.spec.model import FORMAT, Spec, as_data
 from arrayspec.studies.runs import Finished
@@ -48,9 +48,9 @@ def _quantile(costs: Floats, share: float) -> Floats:
         return np.where(low == high, low, np.quantile(costs, share, 0))
 
 
-def _curve(run: Finished, marks: Floats) -> Floats:
+def _curve(run: Finished, counts: Floats) -> Floats:
     history = np.array([(0, 0, np.inf), *run.result.run.history])
-    return history[np.searchsorted(history[:, 0], marks, "right") - 1, 2]
+    return history[np.searchsorted(history[:, 0], counts, "right") - 1, 2]
 
 
 def _holm(values: Floats) -> Floats:
@@ -78,13 +78,13 @@ def summarise(finished: Sequence[Finished]) -> dict[str, Any]:
     tests = [np.nan_to_num(stats.mannwhitneyu(rank[name], rank[leader]).pvalue, nan=1.0) for name in others]
     p_values = dict(zip(others, _holm(np.array(tests)).tolist(), strict=True))
     spec = finished[0].result.spec
-    marks = np.unique(np.geomspace(1, spec["budget"]["evaluations"], _CURVE_POINTS).round()).astype(int)
+    counts = np.unique(np.geomspace(1, spec["budget"]["evaluations"], _CURVE_POINTS).round()).astype(int)
     summary = []
     for name in order:
         met = costs[name][np.isfinite(costs[name])]
         alone = [r.result.run.stages[0] for r in groups[name] if len(r.result.run.stages) > 1]
         unpolished = np.array([stage.cost if stage.feasible else np.inf for stage in alone])
-        curves = np.array([_curve(run, marks) for run in groups[name]])
+        curves = np.array([_curve(run, counts) for run in groups[name]])
         summary.append(
             {
                 "optimizer": name,
@@ -104,6 +104,6 @@ def summarise(finished: Sequence[Finished]) -> dict[str, Any]:
         "evaluations": spec["budget"]["evaluations"],
         "leader": leader,
         "summary": summary,
-        "convergence_evaluations": marks.tolist(),
+        "convergence_evaluations": counts.tolist(),
         "runs": [run.entry() for run in finished],
     }

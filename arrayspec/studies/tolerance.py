@@ -16,7 +16,7 @@ from arrayspec.plan import evaluate
 from arrayspec.plan.conditions import Design
 from arrayspec.plan.effort import effort_ns
 from arrayspec.plan.plan import Plan
-from arrayspec.report import figures, patterns
+from arrayspec.report import measurement, patterns
 from arrayspec.result import Result, spec_of
 from arrayspec.spec.model import FORMAT
 from arrayspec.support.ndarrays import Floats
@@ -41,7 +41,7 @@ USUAL = Errors(amplitude_db=0.5, phase_deg=5.0)
 def _percentiles(name: str, values: Floats) -> dict[str, float | None]:
     metric = METRICS[name]
     order = np.argsort(np.where(np.isfinite(values), values, metric.absent))
-    return {f"p{q}": figures.plain(values[order[round(q / 100 * (len(values) - 1))]]) for q in PERCENTILES}
+    return {f"p{q}": measurement.plain(values[order[round(q / 100 * (len(values) - 1))]]) for q in PERCENTILES}
 
 
 def study(
@@ -53,7 +53,7 @@ def study(
         raise ArrayspecError(
             f"--position {errors.position:g} is over a wavelength; its unit is {plan.spec.geometry.unit}"
         )
-    nominal, queries = patterns.sampled(plan), figures.reported(plan)
+    nominal, queries = patterns.sampled(plan), measurement.reported(plan)
     turns = patterns.cut_turns(nominal, most=4001)
     cut, condition = along(plan.view.planes[0], turns), plan.conditions[0]
     amplitudes, phases, positions, failures = np.random.default_rng(seed).spawn(4)
@@ -71,7 +71,7 @@ def study(
         phase = phases.normal(0, errors.phase_deg / 360, shape)
         built = partial(ArrayModel.with_errors, shift=shift, phase=phase)
         values = evaluate.measure(plan, design, queries, DENSE, built)
-        found.append(figures.worst(values))
+        found.append(measurement.worst(values))
         alive = design.amplitude.any(1)
         held.append([alive, *(alive & (term.each(values).max(0) == 0) for term in plan.constraints)])
         power = built(condition.model(design)).power(cut)

@@ -22,7 +22,7 @@ from arrayspec.native import threads
 from arrayspec.pattern.accuracy import DENSE
 from arrayspec.plan import evaluate
 from arrayspec.plan.plan import Plan
-from arrayspec.report.figures import Figures
+from arrayspec.report.measurement import Measurement
 
 RING = Path(__file__).parents[2] / "specs" / "ring12.toml"
 BOUNDS = [0] * 12 + [0.5] * 12, [1] * 12 + [2] * 12
@@ -139,7 +139,7 @@ def hemisphere():
             timed(lambda x=x, y=y: phased_array.array_factor_vectorized(theta, phi, x, y, np.ones(1024), 2 * np.pi))
             for _ in range(2)
         )
-        (fast,) = side_by_side(lambda plan=plan: Figures(plan, plan.fixed))
+        (fast,) = side_by_side(lambda plan=plan: Measurement(plan, plan.fixed))
         row(f"hemisphere and all metrics, {name}, one core", f"{slow:.2f} s", f"{fast:.4f}", slow / fast, target)
 
 

@@ -73,8 +73,8 @@ def _list_peaks(samples: Floats, search: ArcSearch, low: float, high: float, hea
         if (b >= a) & (b > c):  # however slightly: at endfire a lobe is level to the fourth order
             before, after = (k - 1) * step, (k + 1) * step
             flags = (_NOT_AT_LOW if before < low else 0) | (_NOT_AT_HIGH if after > high else 0)
-            ceiling = vertex(a, b, c)[1] + search.doubt * (2 * b - a - c)
-            size = push(heap, size, ceiling, max(low, before), min(high, after), float(flags))
+            bound = vertex(a, b, c)[1] + search.doubt * (2 * b - a - c)
+            size = push(heap, size, bound, max(low, before), min(high, after), float(flags))
         a, b = b, c
     return size
 

@@ -16,7 +16,9 @@ from arrayspec.pattern.zones import Interior
 from arrayspec.support.ndarrays import Bools, Floats
 
 _HIGHER = 1 + 2e-6  # tops whose powers differ by less are equal
-_RING_DOUBT = 10.0  # a ring sees a lobe in one dimension only, so its ceilings are this much less sure than the grid's
+_RING_DOUBT = (
+    10.0  # a ring sees a lobe in one dimension only, so its upper bounds are this much less sure than the grid's
+)
 
 
 class Grid(NamedTuple):
@@ -45,7 +47,7 @@ class Scratch(NamedTuple):
 
 @helper
 def _list_row(grid: Grid, p: int, i: int, search: GridSearch, least: float, heap: Floats, size: int) -> int:
-    """Add the local maxima of one row that are in or near the zone, and whose ceilings are above `least`."""
+    """Add the local maxima of one row that are in or near the zone, and whose upper bounds are above `least`."""
     rows, columns, sense, zone = grid.rows, grid.columns, search.rules.sense, search.zone
     last_row, last_column = len(rows) - 1, len(columns) - 1
     above, line, below = grid.power[p, max(i - 1, 0)], grid.power[p, i], grid.power[p, min(i + 1, last_row)]
@@ -61,8 +63,8 @@ def _list_row(grid: Grid, p: int, i: int, search: GridSearch, least: float, heap
             continue
         shift_i, top_i = vertex(up, here, down) if 0 < i < last_row else (0.0, here)
         shift_j, top_j = vertex(left, here, right) if 0 < j < last_column else (0.0, here)
-        ceiling = top_i + top_j - here + search.doubt * (4 * here - left - right - up - down)
-        if ceiling <= least:
+        bound = top_i + top_j - here + search.doubt * (4 * here - left - right - up - down)
+        if bound <= least:
             continue
         x, y = rows[i] + shift_i * (rows[1] - rows[0]), columns[j] + shift_j * (columns[1] - columns[0])
         if grid.polar:
@@ -74,7 +76,7 @@ def _list_row(grid: Grid, p: int, i: int, search: GridSearch, least: float, heap
         # Near the horizon a small error in u or v is a large one in z.
         slack = 1 / search.rules.kr / (1.0 if grid.polar else max(z, 1 / math.sqrt(search.rules.kr)))
         if zone.least - slack <= x * zone.axis[0] + y * zone.axis[1] + z * zone.axis[2] <= zone.most + slack:
-            size = push(heap, size, ceiling, x, y, z)
+            size = push(heap, size, bound, x, y, z)
     return size
 
 
@@ -86,8 +88,8 @@ def _list_ring(ring: Floats, z: float, search: GridSearch, heap: Floats, size: i
         if b >= a and b >= c and (i == 0 or b > min(a, c)):  # a level ring is listed once
             shift, top = vertex(a, b, c)
             phi = 2 * math.pi * (i + shift) / len(ring)
-            ceiling = top + _RING_DOUBT * search.doubt * (2 * b - a - c)
-            size = push(heap, size, ceiling, across * math.cos(phi), across * math.sin(phi), z)
+            bound = top + _RING_DOUBT * search.doubt * (2 * b - a - c)
+            size = push(heap, size, bound, across * math.cos(phi), across * math.sin(phi), z)
     return size
 
 

@@ -1,8 +1,9 @@
 """Branch and bound over lobes, as the searches on arcs and on grids share it.
 
-Each local maximum of the samples is a candidate, with a ceiling that its true height cannot exceed. Candidates wait in
-a heap, and are refined from the highest ceiling down, until no ceiling is left above the lowest lobe that is wanted.
-So no result depends on the length of a list. A height is the power, or in a search for troughs minus the power.
+Each local maximum of the samples is a candidate, with an upper bound that its true height cannot exceed. Candidates
+wait in a heap, and are refined from the highest upper bound down, until no upper bound is left above the lowest lobe
+that is wanted. So no result depends on the length of a list. A height is the power, or in a search for troughs minus
+the power.
 
 A heap and a ranking both have rows of four numbers, of which the first is the one that they are ordered by.
 """
@@ -38,13 +39,13 @@ def _copy(rows: Floats, source: int, target: int) -> None:
 
 
 @helper
-def push(heap: Floats, size: int, ceiling: float, a: float, b: float, c: float) -> int:
+def push(heap: Floats, size: int, bound: float, a: float, b: float, c: float) -> int:
     """Add a row to a binary heap of `size` rows, and return the new size."""
     k = size
-    while k > 0 and heap[(k - 1) // 2, 0] < ceiling:
+    while k > 0 and heap[(k - 1) // 2, 0] < bound:
         _copy(heap, (k - 1) // 2, k)
         k = (k - 1) // 2
-    _set(heap, k, ceiling, a, b, c)
+    _set(heap, k, bound, a, b, c)
     return size + 1
 
 
@@ -85,7 +86,7 @@ def insert(ranking: Floats, height: float, x: float, y: float, z: float) -> None
 
 @helper
 def to_beat(ranking: Floats, sense: float, floor: float) -> float:
-    """The ceiling at or below which a candidate cannot change the ranking."""
+    """The upper bound at or below which a candidate cannot change the ranking."""
     lowest = ranking[len(ranking) - 1, 0]
     if math.isnan(lowest):
         return -math.inf

@@ -58,7 +58,7 @@ class Limit:
 
 
 @dataclass
-class Problem:
+class MaskProblem:
     limits: list[Limit]
     beam: Floats  # `beam . z` is 1
     bounds: WeightBounds
@@ -105,7 +105,7 @@ class Exchange:
             self._known[key] = self._new_rows(mask.condition, directions)
         return Limit(mask, reference, self._known[key])
 
-    def _program(self, problem: Problem, z: Floats, levels: dict[Term, float]) -> tuple[Program, Floats]:
+    def _program(self, problem: MaskProblem, z: Floats, levels: dict[Term, float]) -> tuple[Program, Floats]:
         """The program and its cost. The unknowns are z, a factor on each cost's last level, and the bounds' scale.
 
         With no `levels` of costs the program is elastic: one factor on all limits is minimised. Each limit's rows are
@@ -158,7 +158,7 @@ class Exchange:
         self._known[self._key(mask)] = limit.rows
         return bool(highest > allowed * (1 + tolerance))
 
-    def solve(self, problem: Problem) -> Outcome | None:
+    def solve(self, problem: MaskProblem) -> Outcome | None:
         """Every round's design is offered to the search, so that one cut short by time still has a result."""
         search, size = self.search, self.basis.size
         levels = {limit.mask.term: _FIRST_LEVEL for limit in problem.limits if limit.mask.is_cost}

@@ -18,7 +18,7 @@ from arrayspec.plan.conditions import Condition
 from arrayspec.plan.terms import Term
 from arrayspec.solvers import main_lobe
 from arrayspec.solvers.convex.basis import Basis
-from arrayspec.solvers.convex.exchange import Exchange, Problem
+from arrayspec.solvers.convex.exchange import Exchange, MaskProblem
 from arrayspec.solvers.convex.terms import convex_masks
 from arrayspec.solvers.masks import Mask
 from arrayspec.support.ndarrays import Complexes
@@ -54,19 +54,19 @@ def _necessary(mask: Mask, basis: Basis, width_deg: float) -> Mask | None:
         return None
     if isinstance(kind, Directivity):
         return mask
-    if not isinstance(kind, SidelobeLevel) or not view.is_cut or width_deg >= 180:
+    in_phase = np.isclose(np.linalg.norm(each.sum(1)), each.shape[1], _EXACT, 0)
+    if not (isinstance(kind, SidelobeLevel) and view.is_cut and in_phase and width_deg < 180):
         return None
-    # The main lobe holds the beam, so nothing farther from it than the lobe's whole width can be part of it. Only a
-    # pattern that is even in sin(theta) about the beam has half of its main lobe on each side.
+    # The beam is then the main lobe's peak, so nothing farther from it than the lobe's whole width is part of that
+    # lobe. Only a pattern that is even in sin(theta) about the beam has half of its main lobe on each side.
     middle = main_lobe.centred(view, width_deg)
     visible = abs(middle.theta_deg) + width_deg / 2 < 90 - 1e-6
-    in_phase = np.allclose(each, each[0, 0], 0, _EXACT)
-    if view.region == "elevation" and manifold.is_flat and manifold.is_isotropic and in_phase and visible:
+    if view.region == "elevation" and manifold.is_flat and manifold.is_isotropic and visible:
         return mask._replace(view=middle, zone=Band(width_deg / 2), hole=None)
     return mask._replace(zone=Band(width_deg), hole=None)
 
 
-def _problem(exchange: Exchange) -> Problem | None:
+def _problem(exchange: Exchange) -> MaskProblem | None:
     """One normalisation has to serve all conditions, so only those count whose reference is a multiple of the first."""
     plan, basis = exchange.search.plan, exchange.basis
     width, beam = min(plan.limits_on(NullWidth)[1], 180), _reference(basis, plan.conditions[0])
@@ -80,7 +80,7 @@ def _problem(exchange: Exchange) -> Problem | None:
         proportional = np.allclose(own, share * beam, 0, _EXACT * np.abs(own).max())
         if proportional and (necessary := _necessary(mask, basis, width)):
             limits.append(exchange.limit(necessary, abs(share) * beam.real))
-    return Problem(limits, beam.real, basis.relaxed_bounds())
+    return MaskProblem(limits, beam.real, basis.relaxed_bounds())
 
 
 def _value(term: Term, level_db: float) -> float:

@@ -20,7 +20,7 @@ from arrayspec.plan.linearise import MARGINS
 from arrayspec.plan.plan import Plan
 from arrayspec.solvers import main_lobe
 from arrayspec.solvers.archive import Found, score_of
-from arrayspec.solvers.convex.exchange import Exchange, Problem
+from arrayspec.solvers.convex.exchange import Exchange, MaskProblem
 from arrayspec.solvers.convex.terms import convex_masks
 from arrayspec.solvers.masks import beam_polarisation
 from arrayspec.support.ndarrays import Floats
@@ -52,11 +52,11 @@ def _pointing_rows(exchange: Exchange, condition: Condition, limit_deg: float) -
     return rows
 
 
-def _problem(exchange: Exchange, width_deg: float) -> Problem:
+def _problem(exchange: Exchange, width_deg: float) -> MaskProblem:
     plan = exchange.search.plan
     beams = {condition: _in_phase(exchange, condition, condition.view.beam[None])[0] for condition in plan.conditions}
     limits = [exchange.limit(mask, beams[mask.condition]) for mask in convex_masks(plan, width_deg, _MASK_MARGINS)]
-    problem = Problem(limits, beams[plan.conditions[0]], exchange.basis.restricted_bounds())
+    problem = MaskProblem(limits, beams[plan.conditions[0]], exchange.basis.restricted_bounds())
     if _has_width(plan):
         for condition, directions in main_lobe.flanks(plan, width_deg):
             problem.negative += list(_in_phase(exchange, condition, directions))

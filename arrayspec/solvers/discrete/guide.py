@@ -17,7 +17,7 @@ from arrayspec.plan.conditions import Condition, Design
 from arrayspec.plan.plan import Plan
 from arrayspec.plan.terms import Values, filled
 from arrayspec.solvers import main_lobe, masks
-from arrayspec.solvers.discrete.kernels.tabu import FULL_SCALE, PADDING, Table
+from arrayspec.solvers.discrete.kernels.tabu import FULL_SCALE, PADDING, FieldTable
 from arrayspec.solvers.search import Search
 from arrayspec.support.ndarrays import Complexes, Floats
 
@@ -78,7 +78,9 @@ def _components(condition: Condition, design: Design) -> Complexes:
     return np.array([[theta.conj(), phi.conj()], [-phi, theta]])
 
 
-def tabulate(search: Search, samples: list[Samples], design: Design, feed: Feed, real_states: bool) -> Table | None:
+def tabulate(
+    search: Search, samples: list[Samples], design: Design, feed: Feed, real_states: bool
+) -> FieldTable | None:
     """The table for the moving columns of `feed`, whose last column drives all the rest. None if the budget ends."""
     from scipy import sparse
 
@@ -87,7 +89,7 @@ def tabulate(search: Search, samples: list[Samples], design: Design, feed: Feed,
     feed, length = feed * unit, max(1, _BLOCK_ENTRIES // search.plan.count)
     count = 1 + parts * sum(len(each.directions) for each in samples[1:])
     shape = count, 2, padded(size, PADDING)
-    table = Table(
+    table = FieldTable(
         np.zeros(shape, np.int8), np.zeros(shape[::-1], np.int8), np.zeros((2, count), "f"), np.zeros(count, "f")
     )
 
@@ -126,5 +128,5 @@ def tabulate(search: Search, samples: list[Samples], design: Design, feed: Feed,
         row += rows
     if real_states and np.abs(table.rest[1]).max() <= 0.5 and not table.by_sample[:, 1].any():  # a symmetric array
         real = (np.ascontiguousarray(entries[:, :1]) for entries in table[:2])
-        return Table(*real, table.rest, table.weights)  # type: ignore[call-arg]
+        return FieldTable(*real, table.rest, table.weights)  # type: ignore[call-arg]
     return table

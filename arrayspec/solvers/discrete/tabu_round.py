@@ -104,7 +104,7 @@ class Round:
         most = max(map(len, lists))
         return np.array([near + [-1] * (most - len(near)) for near in lists], np.int64).reshape(len(lists), most)
 
-    def _table(self) -> kernels.Table | None:
+    def _table(self) -> kernels.FieldTable | None:
         from scipy import sparse
 
         variable = self.variable

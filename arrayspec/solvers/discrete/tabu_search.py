@@ -12,7 +12,7 @@ from arrayspec.metrics.layout import Count
 from arrayspec.metrics.widths import NullWidth
 from arrayspec.optimizers.base import Space
 from arrayspec.solvers import main_lobe, masks, starts
-from arrayspec.solvers.archive import Found, fittest, score_of
+from arrayspec.solvers.archive import Found, best_distinct, score_of
 from arrayspec.solvers.discrete import neighbours
 from arrayspec.solvers.discrete.tabu_round import Round, Style
 from arrayspec.solvers.gradient import multistart
@@ -135,12 +135,12 @@ def search_states(search: Search, continuous: Floats | None) -> None:
         search.spend(0, _ROUND_OVERHEAD_NS * len(search.plan.conditions))
         if not elite:
             points = np.array([[_start(search, continuous)] for _ in range(tries)])
-            elite = fittest(_best_of_each(search, points), _ELITE)
+            elite = best_distinct(_best_of_each(search, points), _ELITE)
         leader, style = elite[0], _varied(search, styles)
         outcomes = _walk(search, elite, style)
         if outcomes:  # a style is ranked by its typical chain, not by a lucky one
             styles = sorted([*styles, (sorted(map(score_of, outcomes))[len(outcomes) // 3], style)])[:_STYLES]
-        elite = fittest([*elite, *outcomes, *_finish(search, elite, outcomes, stale == 0)], _ELITE)
+        elite = best_distinct([*elite, *outcomes, *_finish(search, elite, outcomes, stale == 0)], _ELITE)
         stale = 0 if elite[0].score < leader.score else stale + 1
         if stale >= (_STALE_ROUNDS if continuous is None else _STALE_ROUNDS_IF_ROUNDED):
             elite, stale = [], 0

@@ -10,7 +10,7 @@ from arrayspec.pattern.accuracy import DENSE
 from arrayspec.plan import evaluate
 from arrayspec.plan.plan import Plan
 from arrayspec.solvers import starts
-from arrayspec.solvers.archive import Found, alike, fittest
+from arrayspec.solvers.archive import Found, alike, best_distinct
 from arrayspec.solvers.branches import in_branches
 from arrayspec.solvers.gradient import sizing, sqp
 from arrayspec.solvers.search import Search
@@ -84,7 +84,7 @@ def refine(search: Search, points: Sequence[Floats]) -> list[Found]:
         search,
         lambda: waiting.pop() if waiting else None,
         lambda _, found: outcomes.append(found),
-        lambda: fittest(outcomes, len(outcomes)),
+        lambda: best_distinct(outcomes, len(outcomes)),
         min(len(points), sizing.walkers(search)),
     )
     return outcomes
@@ -116,7 +116,7 @@ def _hop(search: Search, known: Found | None) -> None:
         return starts.hop(plan, rng, elite[int(len(elite) * rng.random() ** 2)].point)
 
     def ended(number: int, found: Found) -> None:
-        elite[:] = fittest([*elite, found], _ELITE, same)
+        elite[:] = best_distinct([*elite, found], _ELITE, same)
         if is_fresh[number]:
             fresh_scores.append(found.score)
             agreeing = sum(alike(score, elite[0].score, same) for score in fresh_scores)

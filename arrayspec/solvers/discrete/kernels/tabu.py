@@ -29,7 +29,7 @@ _STRESS, _FADE = 0.03, 0.999  # what a step adds to the emphasis on a sample abo
 _SAME_LEVEL = 2e-5  # two states whose levels differ by less are mirror images
 
 
-class Table(NamedTuple):
+class FieldTable(NamedTuple):
     by_sample: Ints  # [M, parts, D padded]; the parts are real and imaginary, or the real one alone
     by_column: Ints  # the same as [D padded, parts, M]
     rest: Floats  # [2, M]
@@ -81,7 +81,7 @@ def _list_hot(field: Floats, weights: Floats, top: float, reach: float, record: 
 
 
 @helper
-def _add_to_guides(table: Table, field: Floats, scale: Any, hot: Ints, move: Floats, guide: Floats) -> None:
+def _add_to_guides(table: FieldTable, field: Floats, scale: Any, hot: Ints, move: Floats, guide: Floats) -> None:
     """Add to each column's guide what the hot samples would be after its move."""
     entries = table.by_sample
     for m in hot:
@@ -99,7 +99,7 @@ def _add_to_guides(table: Table, field: Floats, scale: Any, hot: Ints, move: Flo
 
 
 @helper
-def _add_column(table: Table, d: int, factor: complex, field: Floats) -> float:
+def _add_column(table: FieldTable, d: int, factor: complex, field: Floats) -> float:
     """Add `factor` times column d to the field, and let the emphasis fade. Return the highest weighted power."""
     column, weights, last = table.by_column[d], table.weights, table.by_column.shape[1] - 1
     a, b, has_imaginary = np.float32(factor.real), np.float32(factor.imag), np.float32(last)
@@ -144,7 +144,7 @@ def _count_after(rules: Rules, d: int, state: int, direction: int, count: int) -
 
 
 @helper
-def _best_move(table: Table, rules: Rules, chains: Chains, c: int, step: int, count: int) -> tuple[int, int]:
+def _best_move(table: FieldTable, rules: Rules, chains: Chains, c: int, step: int, count: int) -> tuple[int, int]:
     """The column and direction of the allowed move with the lowest guide; column -1 if there is none."""
     state, field, moves, beam = chains.states[c], chains.field[c], chains.moves[c], table.by_sample[0]
     best, chosen, chosen_direction = math.inf, -1, 0
@@ -184,7 +184,7 @@ def _keep(state: Ints, level: float, kept: Ints, kept_levels: Floats) -> None:
 
 
 @helper
-def _begin(table: Table, rules: Rules, state: Ints, field: Floats) -> None:
+def _begin(table: FieldTable, rules: Rules, state: Ints, field: Floats) -> None:
     for m in range(len(table.weights)):
         field[REAL, m], field[IMAGINARY, m], field[EMPHASIS, m] = table.rest[0, m], table.rest[1, m], 1.0
     for d in range(len(state)):
@@ -194,7 +194,7 @@ def _begin(table: Table, rules: Rules, state: Ints, field: Floats) -> None:
 
 
 @kernel
-def walk(start: int, stop: int, table: Table, rules: Rules, chains: Chains, first: int, tenures: Ints) -> None:
+def walk(start: int, stop: int, table: FieldTable, rules: Rules, chains: Chains, first: int, tenures: Ints) -> None:
     """Take a step for each of a chain's `tenures` [chains, steps], counting from `first`. A move bars for so long."""
     ways, reach = chains.moves.shape[1], FULL_SCALE * abs(rules.alphabet[1] - rules.alphabet[0])
     for c in range(start, stop):

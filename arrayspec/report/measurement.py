@@ -1,4 +1,4 @@
-"""The dense figures of a fixed design."""
+"""The metrics of a fixed design, measured densely, and what they make of its costs and constraints."""
 
 from typing import Any
 
@@ -50,7 +50,7 @@ def phases_deg(condition: Condition, design: Design) -> Floats:
     return (360 * condition.model(design).total_phase[0] % 360).round(10) % 360
 
 
-class Figures:
+class Measurement:
     def __init__(self, plan: Plan, design: Design) -> None:
         self.plan, self.design = plan, design
         self.values = evaluate.measure(plan, design, reported(plan), DENSE)
