@@ -21,6 +21,7 @@ from arrayspec.support.ndarrays import Ints
 
 _WORTH_A_THREAD_NS = 40_000
 _LOOKS, _READS_A_LOOK = 50_000, 2_000  # at a signal before going to sleep: some tens of milliseconds
+_EAGER_LOOKS = 2_000  # for half a millisecond it does not even give way, which would take microseconds
 # Having seen a signal, a thread waits some ten microseconds more, in which the one that gave it enters a kernel or
 # spins in turn. If it asked for the interpreter lock sooner it would be put to sleep, and waking takes far longer.
 _READS_AFTER_GIVEN, _READS_AFTER_DONE = 90_000, 30_000
@@ -53,14 +54,15 @@ def _give_way(typing: Any) -> Any:
 @kernel
 def _spin(signals: Ints, place: int, value: int) -> None:
     """Wait, without sleeping, until a signal has reached a value. Reading memory passes the time."""
-    for _ in range(_LOOKS):
+    for look in range(_LOOKS):
         if _peek(signals, place) >= value:
             for _ in range(_READS_AFTER_GIVEN if place == _GIVEN else _READS_AFTER_DONE):
                 _peek(signals, place + 8)
             return
         for _ in range(_READS_A_LOOK):
             _peek(signals, place + 8)
-        _give_way()
+        if look > _EAGER_LOOKS:
+            _give_way()
 
 
 class _Helper(threading.Thread):
