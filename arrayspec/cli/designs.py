@@ -47,9 +47,9 @@ def _run(spec: "Spec", out: Path | None, threads: int | None, forms: list[str], 
             best = "  ".join(
                 f"{name} {summary.figure(name, value)}" for name, value in list(progress.metrics.items())[:3]
             )
-            display.show(
-                progress.share, best + "  (not yet feasible)" * bool(best and not progress.feasible), progress.seconds
-            )
+            if best and not progress.feasible:
+                best += "  (not yet feasible)"
+            display.show(progress.share, best, progress.seconds)
 
         result = driver.run(spec, threads, stop, report)
         names = output.write_result(result, folder)

@@ -34,7 +34,7 @@ def _show_metrics(out: Console, result: Result) -> None:
     columns = {"uniform": result.uniform, "design": result.metrics}
     if len(result.run.stages) > 1:
         alone = result.run.stages[0]
-        heading = f"{alone.name} alone" + " (infeasible)" * (not alone.feasible)
+        heading = f"{alone.name} alone" if alone.feasible else f"{alone.name} alone (infeasible)"
         columns = {"uniform": result.uniform, heading: alone.metrics, "polished": result.metrics}
     unit, count = result.spec["geometry"]["unit"], len(result.conditions)
     rows = ([_label(name, unit), *(figure(name, c.get(name)) for c in columns.values())] for name in result.metrics)
@@ -122,12 +122,8 @@ def show_sweep(out: Console, study: dict[str, Any]) -> None:
 
 def show_tolerance(out: Console, study: dict[str, Any]) -> None:
     errors = study["errors"]
-    say(
-        out,
-        f"{study['name']}: {study['trials']:,} builds"
-        + f", {study['yield']:.1%} meet all constraints" * bool(study["constraints"]),
-        "bold",
-    )
+    passing = f", {study['yield']:.1%} meet all constraints" if study["constraints"] else ""
+    say(out, f"{study['name']}: {study['trials']:,} builds{passing}", "bold")
     say(
         out,
         f"Errors (rms): amplitude {errors['amplitude_db']:g} dB, phase {errors['phase_deg']:g} deg, "

@@ -67,7 +67,8 @@ class Lineariser:
         if self._constant_moves is not None:
             return {axis: np.broadcast_to(a, (len(points), *a.shape[1:])) for axis, a in self._constant_moves.items()}
         bounds = variable.bounds
-        steps = 1j * _COMPLEX_STEP * bounds.span * (bounds.source == np.arange(variable.size)[:, None])
+        follows = bounds.source == np.arange(variable.size)[:, None]  # [shares, values]; symmetry ties some values
+        steps = np.where(follows, 1j * _COMPLEX_STEP * bounds.span, 0)
         moved = plan.layout.place((variable.values(points)[:, None] + steps).reshape(-1, len(bounds.span)))
         moves = moved.imag.reshape(len(points), variable.size, -1, 3) / (_COMPLEX_STEP * plan.wavelength)
         return {axis: moves[..., axis].mT for axis in range(3) if moves[..., axis].any()}
@@ -81,7 +82,9 @@ class Lineariser:
     def _differences(self, points: Floats, query: Query, accuracy: Accuracy) -> list[Jacobian]:
         """One piece for each condition, by forward differences in one batch, so that all share their sampling."""
         plan = self.plan
-        stepped = points[:, None] + _DIFFERENCE * np.eye(plan.size + 1, plan.size, -1) * (plan.states == 0)
+        steps = np.zeros((plan.size + 1, plan.size))  # none, then one along each share that is not quantised
+        steps[1:] = np.diag(np.where(plan.states == 0, _DIFFERENCE, 0.0))
+        stepped = points[:, None] + steps
         found = evaluate.measure(plan, plan.design(stepped.reshape(-1, plan.size)), [query], accuracy)[query]
         by_condition = found.reshape(len(found), len(points), 1, -1) / evaluate.unit_of(plan, query)
         return [labelled(f[..., 0], (f[..., 1:] - f[..., :1]) / _DIFFERENCE) for f in by_condition]

@@ -29,8 +29,11 @@ def _layout(result: Result, plan: Plan) -> Figure:
             axes.plot(x[~on], 0 * x[~on], "x", color=style.GREY, markersize=size, label=None if on.all() else "Off")
             axes.set(xlabel=f"x ({unit})", ylabel=label)
     else:
-        panels = [("y", y, "Amplitude", amplitude)] + [("z", z, "Amplitude", amplitude)] * bool(np.ptp(z))
-        panels += [("y", y, "Phase on top of steering (deg)", 360 * phase)] * phased
+        panels = [("y", y, "Amplitude", amplitude)]
+        if np.ptp(z):
+            panels.append(("z", z, "Amplitude", amplitude))
+        if phased:
+            panels.append(("y", y, "Phase on top of steering (deg)", 360 * phase))
         made = style.figure(f"{result.name}: layout", 4.8 if len(panels) == 1 else 4.0, 1.2 + 4.4 * len(panels))
         for k, (name, up, label, values) in enumerate(panels):
             axes, size = made.add_subplot(1, len(panels), k + 1), min(110, 18_000 / len(x))

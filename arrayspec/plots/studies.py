@@ -67,7 +67,7 @@ def trade_off(study: Study) -> Figure:
         text = ", ".join(map(str, run["values"].values()))[:24]
         axes.annotate(text, at, (5, 5), textcoords="offset points", fontsize=7)
     x_label, y_label = (
-        n + f" ({names['unit']})" * (n in METRICS and METRICS[n].length) for n in (names["x"], names["y"])
+        f"{n} ({names['unit']})" if n in METRICS and METRICS[n].length else n for n in (names["x"], names["y"])
     )
     axes.set(xlabel=x_label, ylabel=y_label, xmargin=0.08, ymargin=0.08)
     axes.set_title(f"Labels: {', '.join(study['vary'])}"[:100], fontsize=9)

@@ -36,6 +36,25 @@ def _part(most: float, spent: float, until: float, k: int, count: int) -> float:
     return most if math.isinf(most) else max(1, (int(most * until - spent) + count - 1 - k) // count)
 
 
+class _Display:
+    """What the watcher sees of the whole search, on the guess that the other workers keep pace with this process."""
+
+    def __init__(self, search: Search, workers: int, waves: int) -> None:
+        self.workers, self.waves, self.until = workers, waves, search.until
+        self.before = replace(search.budget)
+        self.start = self.shown = search.outlook()
+        self.finished_evaluations = 0  # of the branches that this process has run
+
+    def update(self, own: Outlook, k: int) -> Outlook:
+        """Take in how far branch k is."""
+        done = (k // self.workers + own.share) / self.waves
+        share = max(self.start.share + (self.until - self.start.share) * done, self.before.time_share)
+        leader = min(filter(None, (own.leader, self.shown.leader)), key=score_of, default=None)
+        evaluations = self.before.evaluations + self.workers * (self.finished_evaluations + own.evaluations)
+        self.shown = Outlook(own.plan, evaluations, min(share, 1.0), leader)
+        return self.shown
+
+
 def in_branches(search: Search, count: int, work: Callable[[Search, int], T], forked: bool = True) -> list[T]:
     """`work(branch, k)` for `count` branches, which share what is left of the budget up to `search.until`.
 
@@ -46,8 +65,8 @@ def in_branches(search: Search, count: int, work: Callable[[Search, int], T], fo
         evaluate.score(search.plan, np.full((1, search.plan.size), 0.5))
     before, until, began = replace(search.budget), search.until, search.budget.clock.seconds
     waves, seconds = math.ceil(count / workers), before.first_second + until * before.most_seconds - began
-    entropy, start = int(search.rng.spawn(1)[0].integers(2**63)), search.outlook()
-    shown = [start]
+    entropy = int(search.rng.spawn(1)[0].integers(2**63))
+    display = _Display(search, workers, waves)
 
     def budget_of(k: int) -> RunBudget:
         # Under a counted budget the clock is only a deadline. Else each wave of branches has its share of the time.
@@ -62,17 +81,6 @@ def in_branches(search: Search, count: int, work: Callable[[Search, int], T], fo
             before.clock,
         )
 
-    def overall(own: Outlook, k: int, earlier: int) -> Outlook:
-        """The whole search as seen from one branch, on the guess that the other workers keep pace with it."""
-        share = max(start.share + (until - start.share) * (k // workers + own.share) / waves, before.time_share)
-        leader = min(filter(None, (own.leader, shown[0].leader)), key=score_of, default=None)
-        shown[0] = Outlook(
-            own.plan, before.evaluations + workers * (earlier + own.evaluations), min(share, 1.0), leader
-        )
-        return shown[0]
-
-    spent_here = [0]
-
     def run(k: int, here: bool) -> _Outcome[T] | None:
         budget = budget_of(k)
         if k and budget.halted:
@@ -80,17 +88,17 @@ def in_branches(search: Search, count: int, work: Callable[[Search, int], T], fo
         branch = Search(search.plan, budget, None, np.random.default_rng([entropy, k]) if k else search.rng)
         branch.bound = search.bound
         if here and (watch := search.watch):
-            branch.watch = lambda own: watch(lambda: overall(own(), k, spent_here[0]))
+            branch.watch = lambda own: watch(lambda: display.update(own(), k))
         found, best = work(branch, k), branch.archive.best()
-        overall(branch.outlook(), k, spent_here[0])
-        spent_here[0] += budget.evaluations
+        display.update(branch.outlook(), k)
+        display.finished_evaluations += budget.evaluations
         return _Outcome(
             found, best, budget.evaluations, budget.iterations, budget.work_ns, branch.settled, branch.history
         )
 
     def waiting() -> None:
         if search.watch:
-            search.watch(lambda: shown[0])
+            search.watch(lambda: display.shown)
 
     outcomes: list[_Outcome[T]] = []
     for outcome in side_by_side(run, count, workers, before.stop, waiting):

@@ -30,7 +30,7 @@ def bounds(spec: Spec, name: str, size: int, dimensions: int = 1) -> tuple[Float
         raise Problem(f"variables.{name}.bounds", "is missing; give [low, high]")
     pairs = np.array(given, float).reshape(-1, 2)
     if np.ndim(given) == 2 and len(pairs) not in (1, dimensions, size):
-        axes = f", one for each of the {dimensions} axes," * (dimensions > 1)
+        axes = f", one for each of the {dimensions} axes," if dimensions > 1 else ""
         raise Problem(f"variables.{name}.bounds", f"has {len(pairs)} pairs, but needs one{axes} or {size}")
     low, high = np.resize(pairs, (size, 2)).T
     return low, high
@@ -93,9 +93,8 @@ def bounds_and_ties(spec: Spec, name: str) -> BoundsAndTies:
     size, dimensions = (layout.size, layout.dimensions) if name == layout.key else (len(even_positions(spec)), 1)
     low, high = bounds(spec, name, size, dimensions)
     if name in ("spacing", "radii", "amplitude") and low.min(initial=0) < 0:
-        raise Problem(
-            f"variables.{name}.bounds", "must not be negative" + "; free phase_deg too" * (name == "amplitude")
-        )
+        advice = "; free phase_deg too" if name == "amplitude" else ""
+        raise Problem(f"variables.{name}.bounds", f"must not be negative{advice}")
     if name == "amplitude" and not high.any():
         raise Problem(f"variables.{name}.bounds", "allow nothing but zero")
     if name in ("spacing", "radii"):

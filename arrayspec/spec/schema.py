@@ -25,7 +25,9 @@ def schema() -> dict[str, Any]:
             form = model.model_json_schema()
             whole["$defs"] |= form.pop("$defs", {})
             form["properties"][key] = {"const": name, "description": form["properties"][key]["description"]}
-            form["required"] = [*(k for k in form.get("required", []) if k != key), *[key] * (name != default)]
+            form["required"] = [k for k in form.get("required", []) if k != key]
+            if name != default:
+                form["required"].append(key)
             forms.append(form)
         whole["properties"][table] = {"description": Spec.model_fields[table].description, "oneOf": forms}
     whole["$defs"] = {name: form for name, form in whole["$defs"].items() if name not in ("Geometry", "Method")}

@@ -40,7 +40,8 @@ def named_in(registry: Any) -> tuple[Any, ...]:
 def _only(section: Section, keys: tuple[str, ...], allowed: tuple[str, ...], owner: str) -> None:
     for key in keys:
         if key not in allowed and getattr(section, key) is not None:
-            raise Problem(key, f"does not apply to {owner}" + f", which takes {', '.join(allowed)}" * bool(allowed))
+            takes = f", which takes {', '.join(allowed)}" if allowed else ""
+            raise Problem(key, f"does not apply to {owner}{takes}")
 
 
 class Beam(Section):

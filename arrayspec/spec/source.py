@@ -72,7 +72,8 @@ def _assign(node: Any, key: Key, value: Any, name: str) -> None:
         if isinstance(node, list):
             if not isinstance(part, int) or part > len(node):
                 raise ArrayspecError(f"cannot set {name}: {inside} is a list of {len(node)}, numbered from 0")
-            node += [{}] * (part == len(node))
+            if part == len(node):
+                node.append({})
         elif not isinstance(node, dict) or isinstance(part, int) or not part or depth > _DEEPEST:
             raise ArrayspecError(f"cannot set {name}: {inside or 'the spec'} has no entry '{part}'")
         elif part not in node:

@@ -8,7 +8,9 @@
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
+
+import numpy as np
 
 from arrayspec.model.kernels.circle import on_circle, sample_great_circle, scan
 from arrayspec.model.kernels.field import Array, Batch, pick
@@ -237,22 +239,30 @@ def _shoulder(
 
 
 @helper
-def _find_main_lobe(array: Array, search: LobeSearch, samples: Floats, lobe: Floats) -> None:
-    arcs, circle, count = search.arcs, search.arcs.circle, len(samples)
-    top = count - count  # not the literal 0, for which numba would compile the helpers again
+def _climb(samples: Floats) -> int:
+    """The higher of the two tops that are reached by going uphill from the beam, to either side."""
+    top: Any = np.int64(0)  # a literal 0 would make numba compile `_sample` once more
     for side in range(1, -2, -2):
-        i = count - count
+        i: Any = np.int64(0)
         while _sample(samples, i + side) > _sample(samples, i):
             i += side
         if _sample(samples, i) > (1 + NOISE) * _sample(samples, top):
             top = i
-    k = 0
-    while k < 2:
-        if k == 0:
-            lobe[TOP], lobe[PEAK] = _refined_top(array, arcs, samples, top)
-            top = math.floor(lobe[TOP] * count + 0.5)
-        lobe[HALF_POWER + k], higher = _walk_to_half_power(array, arcs, samples, top, 2 * k - 1, lobe[PEAK])
-        k, top = (k + 1, top) if higher == top else (0, higher)
+    return top
+
+
+@helper
+def _find_main_lobe(array: Array, search: LobeSearch, samples: Floats, lobe: Floats) -> None:
+    arcs, circle, count = search.arcs, search.arcs.circle, len(samples)
+    higher, settled = _climb(samples), False
+    while not settled:
+        lobe[TOP], lobe[PEAK] = _refined_top(array, arcs, samples, higher)
+        top = math.floor(lobe[TOP] * count + 0.5)
+        for k in range(2):  # the HALF_POWER columns hold numbers of steps for now
+            lobe[HALF_POWER + k], higher = _walk_to_half_power(array, arcs, samples, top, 2 * k - 1, lobe[PEAK])
+            if higher != top:
+                break
+        settled = higher == top
     half = lobe[PEAK] / 2
     for k in range(2):
         side, steps = 2 * k - 1, int(lobe[HALF_POWER + k])

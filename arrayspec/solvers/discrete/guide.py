@@ -78,55 +78,71 @@ def _components(condition: Condition, design: Design) -> Complexes:
     return np.array([[theta.conj(), phi.conj()], [-phi, theta]])
 
 
+def _write_rows(table: FieldTable, first: int, rows: Complexes) -> None:
+    """Store rows [M, D + 1] from sample `first` on: the moving columns rounded, and the last one as it is."""
+    here, size = slice(first, first + len(rows)), rows.shape[1] - 1
+    for part, values in enumerate((rows.real, rows.imag)):
+        entries = np.rint(values[:, :size]).astype(np.int8)
+        table.by_sample[here, part, :size] = entries
+        table.by_column[:size, part, here] = entries.T
+        table.rest[part, here] = values[:, size]
+
+
+def _write_mask(search: Search, table: FieldTable, first_row: int, mask: Samples, design: Design, feed: Feed) -> int:
+    """Fill a mask's rows, in blocks that fit the cache. Returns the row after them; the budget may end it early."""
+    model, rotation = mask.condition.model(design), _components(mask.condition, design)
+    beam = mask.condition.view.beam[None]
+    offset = mask.offset * model.steering_matrix(beam, feed)
+    parts, block_length = len(rotation), max(1, _BLOCK_ENTRIES // search.plan.count)
+    blocks, row_count = math.ceil(len(mask.directions) / block_length), parts * len(mask.directions)
+
+    def write_blocks(start: int, stop: int, first_block: int) -> None:
+        for block in range(first_block + start, first_block + stop):
+            at = block * block_length
+            rows = model.steering_matrix(mask.directions[at : at + block_length], feed)  # [M, K, D + 1]
+            if mask.offset:
+                rows = rows + offset
+            if parts > 1:
+                rows = rotation @ rows
+            _write_rows(table, first_row + parts * at, rows.reshape(-1, feed.shape[1]))
+
+    for first_block in range(0, blocks, _BLOCKS_AT_ONCE):
+        if search.halted:
+            break
+        count = min(_BLOCKS_AT_ONCE, blocks - first_block)
+        spread(write_blocks, count, ENTRY_NS * _BLOCK_ENTRIES, first_block)
+        search.spend(0, ENTRY_NS * search.plan.count * row_count * count / blocks)
+    element_field = np.linalg.norm(model.steering_matrix(beam)[0], axis=0).mean()  # towards the beam
+    table.weights[first_row : first_row + row_count] = (mask.limit * element_field + 1e-9) ** -2.0
+    return first_row + row_count
+
+
 def tabulate(
     search: Search, samples: list[Samples], design: Design, feed: Feed, real_states: bool
 ) -> FieldTable | None:
     """The table for the moving columns of `feed`, whose last column drives all the rest. None if the budget ends."""
     from scipy import sparse
 
-    size, parts = feed.shape[1] - 1, len(_components(samples[0].condition, design))
-    unit = FULL_SCALE / max(float(abs(sparse.csc_array(feed)[:, :size]).sum(0).max()), 1e-12) / _HEADROOM
-    feed, length = feed * unit, max(1, _BLOCK_ENTRIES // search.plan.count)
-    count = 1 + parts * sum(len(each.directions) for each in samples[1:])
-    shape = count, 2, padded(size, PADDING)
+    beam, *others = samples
+    size, rotation = feed.shape[1] - 1, _components(beam.condition, design)
+    largest_entry = max(float(abs(sparse.csc_array(feed)[:, :size]).sum(0).max()), 1e-12)
+    feed = feed * (FULL_SCALE / largest_entry / _HEADROOM)
+    count = 1 + len(rotation) * sum(len(mask.directions) for mask in others)
+    columns = padded(size, PADDING)
     table = FieldTable(
-        np.zeros(shape, np.int8), np.zeros(shape[::-1], np.int8), np.zeros((2, count), "f"), np.zeros(count, "f")
+        by_sample=np.zeros((count, 2, columns), np.int8),
+        by_column=np.zeros((columns, 2, count), np.int8),
+        rest=np.zeros((2, count), np.float32),
+        weights=np.zeros(count, np.float32),
     )
-
-    def put(first: int, rows: Complexes) -> None:
-        here = slice(first, first + len(rows))
-        for part, values in enumerate((rows.real, rows.imag)):
-            entries = np.rint(values[:, :size]).astype(np.int8)
-            table.by_sample[here, part, :size], table.by_column[:size, part, here] = entries, entries.T
-            table.rest[part, here] = values[:, size]
-
-    def fill(start: int, stop: int, first_block: int, each: Samples, first_row: int) -> None:
-        model, rotation = each.condition.model(design), _components(each.condition, design)
-        offset = each.offset * model.steering_matrix(each.condition.view.beam[None], feed)
-        for block in range(first_block + start, first_block + stop):
-            rows = model.steering_matrix(each.directions[block * length : (block + 1) * length], feed)
-            rows = rows + offset if each.offset else rows
-            put(first_row + parts * block * length, (rows if parts == 1 else rotation @ rows).reshape(-1, size + 1))
-
-    beam = samples[0]
-    put(
-        0,
-        (_components(beam.condition, design) @ beam.condition.model(design).steering_matrix(beam.directions, feed))[
-            0, :1
-        ],
-    )
+    at_beam = rotation @ beam.condition.model(design).steering_matrix(beam.directions, feed)
+    _write_rows(table, 0, at_beam[0, :1])  # its own polarisation alone
     row = 1
-    for each in samples[1:]:
-        blocks, rows = math.ceil(len(each.directions) / length), parts * len(each.directions)
-        for first in range(0, blocks, _BLOCKS_AT_ONCE):
-            if search.halted:
-                return None
-            spread(fill, min(_BLOCKS_AT_ONCE, blocks - first), ENTRY_NS * _BLOCK_ENTRIES, first, each, row)
-            search.spend(0, ENTRY_NS * search.plan.count * rows * min(_BLOCKS_AT_ONCE, blocks - first) / blocks)
-        at_beam = each.condition.model(design).steering_matrix(each.condition.view.beam[None])[0]
-        table.weights[row : row + rows] = (each.limit * np.linalg.norm(at_beam, axis=0).mean() + 1e-9) ** -2.0
-        row += rows
-    if real_states and np.abs(table.rest[1]).max() <= 0.5 and not table.by_sample[:, 1].any():  # a symmetric array
-        real = (np.ascontiguousarray(entries[:, :1]) for entries in table[:2])
-        return FieldTable(*real, table.rest, table.weights)  # type: ignore[call-arg]
+    for mask in others:
+        row = _write_mask(search, table, row, mask, design, feed)
+    if search.halted:
+        return None
+    is_real = real_states and np.abs(table.rest[1]).max() <= 0.5 and not table.by_sample[:, 1].any()
+    if is_real:  # as for a symmetric array; half of the work can then go
+        return table._replace(by_sample=table.by_sample[:, :1].copy(), by_column=table.by_column[:, :1].copy())
     return table
