@@ -5,6 +5,7 @@ from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 
 from arrayspec.native.cache import ForgivingCache, cache_folder
 
@@ -12,6 +13,8 @@ F = TypeVar("F", bound=Callable[..., Any])
 
 # Kernels never allocate, so numba's reference counting, which costs as much as a small sum, is switched off.
 _OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+# Start a counter at this. A literal 0 is a type of its own to numba, which would compile each helper once more for it.
+ZERO = cast(int, np.int64(0))
 
 
 def kernel(function: F) -> F:

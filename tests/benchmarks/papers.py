@@ -321,7 +321,7 @@ def main():
     parser.add_argument("--cache", type=Path, required=True, help="the folder for results")
     parser.add_argument("--specs", nargs="*", default=["*"], help="solve only these, such as 'ffa_*'; by default all")
     parser.add_argument("--seeds", type=int, default=5, help="for each shipped spec (default 5)")
-    parser.add_argument("--single-seeds", type=int, default=9, help="for each form as printed (default 9)")
+    parser.add_argument("--single-seeds", type=int, default=5, help="for each form as printed (default 5)")
     parser.add_argument("--threads", type=int, help="by default all cores")
     parser.add_argument("--page", type=Path, default=ROOT / "docs/papers.md", help="the pictures go beside it")
     given = parser.parse_args()

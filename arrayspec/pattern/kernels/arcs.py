@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from arrayspec.model.kernels.circle import on_circle, scan
 from arrayspec.model.kernels.field import Array, Batch, pick
-from arrayspec.native.jit import helper, kernel
+from arrayspec.native.jit import ZERO, helper, kernel
 from arrayspec.native.lanes import WIDTH, splat, store
 from arrayspec.pattern.kernels.ranking import clear, insert, pop, push, to_beat, vertex
 from arrayspec.support.ndarrays import Floats
@@ -95,7 +95,7 @@ def peaks_on_arcs(
     `nulls` holds the lower angle, the higher angle, and the power at each. For no such limit the angles are infinite.
     """
     low_null, high_null, low_power, high_power = nulls
-    bounded, size, reach = math.isfinite(low_null), len(heap) * 0, 2 / len(samples)
+    bounded, size, reach = math.isfinite(low_null), ZERO, 2 / len(samples)
     for span in search.spans:
         low, high = max(span[0], low_null), min(span[1], high_null)
         if high - low < (_SHORTEST if bounded else 0.0):

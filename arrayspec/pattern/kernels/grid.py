@@ -8,7 +8,7 @@ import math
 from typing import NamedTuple
 
 from arrayspec.model.kernels.field import Array, Batch, pick, power
-from arrayspec.native.jit import helper, kernel
+from arrayspec.native.jit import ZERO, helper, kernel
 from arrayspec.native.lanes import splat
 from arrayspec.pattern.kernels.climb import Climb, climb
 from arrayspec.pattern.kernels.ranking import clear, insert, pop, push, to_beat, vertex
@@ -16,9 +16,8 @@ from arrayspec.pattern.zones import Interior
 from arrayspec.support.ndarrays import Bools, Floats
 
 _HIGHER = 1 + 2e-6  # tops whose powers differ by less are equal
-_RING_DOUBT = (
-    10.0  # a ring sees a lobe in one dimension only, so its upper bounds are this much less sure than the grid's
-)
+# A ring sees a lobe in one dimension only, so its upper bounds are this much less sure than the grid's.
+_RING_DOUBT = 10.0
 
 
 class Grid(NamedTuple):
@@ -184,14 +183,18 @@ def _rank_once(ranking: Floats, height: float, x: float, y: float, z: float, kr:
 def _rank_lobes(
     array: Array, grid: Grid, p: int, search: GridSearch, scratch: Scratch, main: Floats, out: Floats
 ) -> bool:
-    """Fill the ranking `out`. Return False if the main lobe turns out to have a higher top, which is put in `main`."""
+    """Fill the ranking `out`. Return False if the main lobe turns out to have a higher top, which is put in `main`.
+
+    Rows and rings are listed until the heap is full. Its candidates are then climbed, the highest bound first, for as
+    long as one could enter the ranking. That repeats until all are listed, so the heap's size changes no result.
+    """
     heap, rules, zone = scratch.heap, search.rules, search.zone
     rings, longest = len(grid.ring_heights), max(len(grid.columns), grid.ring_power.shape[2])
     first_peak = main[0] if search.sidelobes else math.inf  # any lobe as high as this may be the main lobe's own top
     line, marked = 0, False
     clear(out)
     while line < rings + len(grid.rows):
-        size, least = len(heap) * 0, min(first_peak, to_beat(out, rules.sense, array.floor))
+        size, least = ZERO, min(first_peak, to_beat(out, rules.sense, array.floor))
         while line < rings + len(grid.rows) and size + longest <= len(heap):
             if line < len(grid.rows):
                 size = _list_row(grid, p, line, search, least, heap, size)

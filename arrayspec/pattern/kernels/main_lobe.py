@@ -8,13 +8,11 @@
 """
 
 import math
-from typing import Any, NamedTuple
-
-import numpy as np
+from typing import NamedTuple
 
 from arrayspec.model.kernels.circle import on_circle, sample_great_circle, scan
 from arrayspec.model.kernels.field import Array, Batch, pick
-from arrayspec.native.jit import helper, kernel
+from arrayspec.native.jit import ZERO, helper, kernel
 from arrayspec.native.lanes import splat
 from arrayspec.pattern.kernels.arcs import LAST, UNSAMPLED, ArcSearch, fill_samples, peaks_on_arcs, summit
 from arrayspec.pattern.kernels.ranking import NOISE, clear, vertex
@@ -241,9 +239,9 @@ def _shoulder(
 @helper
 def _climb(samples: Floats) -> int:
     """The higher of the two tops that are reached by going uphill from the beam, to either side."""
-    top: Any = np.int64(0)  # a literal 0 would make numba compile `_sample` once more
+    top = ZERO
     for side in range(1, -2, -2):
-        i: Any = np.int64(0)
+        i = ZERO
         while _sample(samples, i + side) > _sample(samples, i):
             i += side
         if _sample(samples, i) > (1 + NOISE) * _sample(samples, top):

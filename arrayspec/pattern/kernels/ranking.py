@@ -10,7 +10,7 @@ A heap and a ranking both have rows of four numbers, of which the first is the o
 
 import math
 
-from arrayspec.native.jit import helper
+from arrayspec.native.jit import ZERO, helper
 from arrayspec.support.ndarrays import Floats
 
 NOISE = 1e-10  # a relative change of power smaller than this is neither a rise nor a fall
@@ -52,7 +52,7 @@ def push(heap: Floats, size: int, bound: float, a: float, b: float, c: float) ->
 @helper
 def pop(heap: Floats, size: int) -> int:
     """Remove the first row, which is the highest, and return the new size."""
-    last, k = size - 1, size - size  # not the literal 0, for which numba would compile the helpers again
+    last, k = size - 1, ZERO
     while 2 * k + 1 < last:
         child = 2 * k + 1
         if child + 1 < last and heap[child + 1, 0] > heap[child, 0]:

@@ -16,7 +16,8 @@ from arrayspec.solvers.search import Search
 from arrayspec.support.ndarrays import Floats, Generator, Ints
 
 _TABLE_ENTRIES, _FEWEST_COLUMNS = 120_000_000, 64  # with a larger table, each round moves only some of the columns
-_ROUND_NS = 2e8
+_ROUND_NS = 2e8  # the least work of a round, so that its start is worth while
+_SAMPLE_NS, _ENTRY_NS, _MOVE_NS = 3, 0.025, 10  # a step's work for each sample, entry of the table, and possible move
 # Chains wait for each other at every look at the clock. So those are rare, but no rarer than this share of the seconds.
 _LONGEST_STRETCH_NS, _STRETCH_SHARE = 1.2e9, 0.01
 _WALK_OVER_TABLE = 8  # a round walks at least so many times as long as its table took to make
@@ -77,6 +78,7 @@ class Round:
         self.feed = feed_matrix(variable.bounds.source, self.factor, variable.size)[:, self.columns]
 
     def _rules(self, fewest: float, most: float) -> kernels.Rules:
+        """The states that each column may take, and the limits on count and separation that moves must keep."""
         plan, variable, columns = self.search.plan, self.variable, self.columns
         lowest = -np.floor(self.origin / variable.stride + 1e-9)
         highest = np.floor((1 - self.origin) / variable.stride + 1e-9)
@@ -105,6 +107,7 @@ class Round:
         return np.array([near + [-1] * (most - len(near)) for near in lists], np.int64).reshape(len(lists), most)
 
     def _table(self) -> kernels.FieldTable | None:
+        """Two samples that are alike for random states are alike for all, so one of them is left out."""
         from scipy import sparse
 
         variable = self.variable
@@ -135,11 +138,11 @@ class Round:
         if table is None or search.budget.left < 8 * _KEPT:
             return None
         rules, (samples, parts, width) = self._rules(fewest, most), table.by_sample.shape
-        ways = 1 if self.variable.states == 2 and not self.variable.is_phase else 2
-        step_ns = samples * (3 + 0.025 * width * ways * parts) + 10 * size * ways
-        total = max(_ROUND_NS, _WALK_OVER_TABLE * guide.ENTRY_NS * samples * search.plan.count) / step_ns
-        total = min(total, _MOST_STEPS_PER_COLUMN * size, search.budget.left / 2)
-        count = 2 * int(np.clip(total / (2 * _STEPS_PER_COLUMN * size), 1, _MOST_CHAINS // 2))
+        ways = 1 if self.variable.states == 2 and not self.variable.is_phase else 2  # a flip; or up and down
+        step_ns = samples * (_SAMPLE_NS + _ENTRY_NS * width * ways * parts) + _MOVE_NS * size * ways
+        round_ns = max(_ROUND_NS, _WALK_OVER_TABLE * guide.ENTRY_NS * samples * search.plan.count)
+        all_steps = min(round_ns / step_ns, _MOST_STEPS_PER_COLUMN * size, search.budget.left / 2)
+        count = 2 * int(np.clip(all_steps / (2 * _STEPS_PER_COLUMN * size), 1, _MOST_CHAINS // 2))
         states = self._first_states(rules, count)
         chains = kernels.Chains(
             states,
@@ -152,7 +155,7 @@ class Round:
             hot=np.zeros((count, samples), np.uint32),
         )
         stretch_ns = min(_LONGEST_STRETCH_NS, _STRETCH_SHARE * 1e9 * search.budget.most_seconds)
-        steps, stretch = int(total / count), max(1, int(stretch_ns / step_ns / count))
+        steps, stretch = int(all_steps / count), max(1, int(stretch_ns / step_ns / count))
         for first in range(0, steps, stretch):
             if first and search.halted:
                 break
