@@ -162,3 +162,20 @@ def test_default_regions():
     specs = line(3), ring(3), grid(2), custom([[0, 0, 0], [0, 0.4, 0.3]]), ring(3, beam={"theta_deg": 20})
     found = [(spec["pattern"]["region"], spec["beam"]["theta_deg"]) for spec in (evaluate(s).spec for s in specs)]
     assert found == [("elevation", 0), ("azimuth", 90), ("hemisphere", 0), ("sphere", 0), ("hemisphere", 20)]
+
+
+@pytest.mark.parametrize("beam_deg", [-2, 2])
+def test_of_two_equal_tops_the_nearer_gives_the_pointing_error(beam_deg):
+    """F = 1 + 0.05 cos(4 pi u) - 0.04 cos(2 pi u) has a low top at the beam, and two equal ones at u = -0.5 and 0.5."""
+    x = np.array([0, -1, 1, -2, 2])
+    unsteered = 360 * x * np.sin(np.radians(beam_deg))
+    spec = custom(
+        [[place, 0] for place in x.tolist()],
+        beam={"theta_deg": abs(beam_deg), "phi_deg": 0 if beam_deg > 0 else 180},
+        pattern={"region": "elevation"},
+        excitation={
+            "amplitude": [1, 0.02, 0.02, 0.025, 0.025],
+            "phase_deg": np.add(unsteered, [0, 180, 180, 0, 0]).tolist(),
+        },
+    )
+    assert evaluate(spec).metrics["pointing_error_deg"] == pytest.approx(28, abs=0.01)

@@ -2,7 +2,7 @@
 
 1. Climb from the beam to a top. If that is below the horizon and has a mirror image above it, take the image.
 2. Walk down both flanks to half power. A dip that stays above half power does not end the lobe, so if the walk passes
-   a higher top, start again from there.
+   a higher top, start again from there. Of several such tops that are equal, the nearest to the beam counts.
 3. From the half-power points, walk on to the first minimum on each side: the first nulls.
 4. All of the region outside the first nulls is sidelobes.
 """
@@ -250,9 +250,23 @@ def _climb(samples: Floats) -> int:
 
 
 @helper
+def _nearest_top(array: Array, arcs: ArcSearch, samples: Floats, lobe: Floats, first: int, last: int) -> float:
+    """Of the tops between two samples that are as high as the lobe's peak, the angle of that nearest to the beam."""
+    nearest = float(lobe[TOP])
+    for i in range(first, last):
+        a, b, c = _sample(samples, i - 1), _sample(samples, i), _sample(samples, i + 1)
+        if b >= a and b > c and vertex(a, b, c)[1] > _RIVAL * lobe[PEAK]:
+            angle, peak = _refined_top(array, arcs, samples, i)
+            if peak * _HIGHER > lobe[PEAK] and abs(angle) < abs(nearest) - 1 / len(samples):
+                nearest = angle
+    return nearest
+
+
+@helper
 def _find_main_lobe(array: Array, search: LobeSearch, samples: Floats, lobe: Floats) -> None:
     arcs, circle, count = search.arcs, search.arcs.circle, len(samples)
-    higher, settled = _climb(samples), False
+    own_top = _climb(samples)
+    higher, settled = own_top, False
     while not settled:
         lobe[TOP], lobe[PEAK] = _refined_top(array, arcs, samples, higher)
         top = math.floor(lobe[TOP] * count + 0.5)
@@ -261,6 +275,9 @@ def _find_main_lobe(array: Array, search: LobeSearch, samples: Floats, lobe: Flo
             if higher != top:
                 break
         settled = higher == top
+    if abs(top - own_top) > 1:
+        before, after = int(lobe[HALF_POWER]), int(lobe[HALF_POWER + 1])
+        lobe[TOP] = _nearest_top(array, arcs, samples, lobe, top - before, top + (after if after else count))
     half = lobe[PEAK] / 2
     for k in range(2):
         side, steps = 2 * k - 1, int(lobe[HALF_POWER + k])
