@@ -108,8 +108,8 @@ class Lineariser:
                 for k, jacobian in enumerate(jacobians[group.side.query]):
                     parts.append(self._in_merit(group, jacobian, k))
                     groups += [g] * jacobian.values.shape[1]
-        pieces = Jacobian(*(np.concatenate(part, 1) for part in zip(*parts, strict=True)))
-        unusable = ~np.isfinite(pieces.values + pieces.gradients @ np.ones(plan.size))
+            pieces = Jacobian(*(np.concatenate(part, 1) for part in zip(*parts, strict=True)))
+            unusable = ~np.isfinite(pieces.values + pieces.gradients @ np.ones(plan.size))
         pieces.values[unusable], pieces.gradients[unusable] = np.nan, 0.0
         heights = np.stack([group.side.excess(values).max(0) * group.factor for group in self.groups], 1)
         return Linearised(evaluate.judge(plan, design, values, 1.0), heights, pieces, np.array(groups))
