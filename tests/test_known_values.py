@@ -179,3 +179,20 @@ def test_of_two_equal_tops_the_nearer_gives_the_pointing_error(beam_deg):
         },
     )
     assert evaluate(spec).metrics["pointing_error_deg"] == pytest.approx(28, abs=0.01)
+
+
+def test_a_beam_on_the_hard_edge_of_its_element_is_not_its_own_sidelobe():
+    """The pair's field is cos(pi sin(phi) / 2 - pi / 2) in front, which is as high at -90 degrees as at 90."""
+    tables = {"element": {"model": "cosine", "exponent": 0, "facing": "x"}, "pattern": {"region": "azimuth"}}
+    tables["beam"] = {"theta_deg": 90, "phi_deg": 90}
+    assert evaluate(custom([[0, 0], [0, 0.5]], **tables)).metrics["sll_db"] == approx(0, abs=0.01)
+    assert evaluate(custom([[0, 0], [0, 0.25]], **tables)).metrics["sll_db"] is None
+
+
+def test_a_low_top_between_two_higher_ones_belongs_to_the_highest_on_either_side():
+    positions = [[-0.863, 0.052, 0.615], [-0.372, -0.878, 0.768], [0.048, -0.042, 0.945], [0.182, 0.730, -0.410]]
+    tables = {"excitation": {"phase_deg": [38.7, -108.7, 69.1, -67.7]}, "beam": {"theta_deg": 81.1}}
+    tables |= {"element": {"model": "dipole", "axis": "y"}, "pattern": {"region": "hemisphere"}}
+    for mirror in (1, -1):  # the width is that of `brute_force`
+        result = evaluate(custom(np.multiply(positions, [1, mirror, 1]), **tables))
+        assert result.metrics["fnbw_deg"] == approx(64.07, abs=0.1)

@@ -17,6 +17,10 @@ _SHORTEST = 5e-6  # turns: an arc between a null and the horizon that is shorter
 # A candidate is a window of angles. These flags say at which of its edges a summit is no peak, but only a slope.
 _NOT_AT_LOW, _NOT_AT_HIGH = 1, 2
 
+# After so many passes a window is all but level. A parabola that still rises this far above its samples straddles a
+# step, such as the edge of an element pattern, and is not believed.
+_PASSES_TO_LEVEL, _OVERSHOOT = 2, 1.001
+
 
 class ArcSearch(NamedTuple):
     circle: Floats
@@ -43,7 +47,7 @@ def summit(array: Array, search: ArcSearch, low: float, high: float) -> tuple[fl
     Each pass scans eight angles, fits a parabola at the best, and narrows the window to one step around its vertex.
     """
     angle, height = low, 0.0
-    for _ in range(search.passes):
+    for done in range(search.passes):
         step = (high - low) / LAST
         heights = search.sense * scan(array, search.circle, low, step)
         best = 0
@@ -53,7 +57,8 @@ def summit(array: Array, search: ArcSearch, low: float, high: float) -> tuple[fl
         angle, height = low + best * step, heights[best]
         middle = min(max(best, 1), LAST - 1)
         shift, top = vertex(heights[middle - 1], heights[middle], heights[middle + 1])
-        if abs(shift) < 1 and top > height:
+        at_step = done >= _PASSES_TO_LEVEL and top > _OVERSHOOT * height > 0
+        if abs(shift) < 1 and top > height and not at_step:
             angle, height = low + (middle + shift) * step, top
         low, high = max(low, angle - step / 2), min(high, angle + step / 2)
     return angle, height

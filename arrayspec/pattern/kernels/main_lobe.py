@@ -1,8 +1,8 @@
 """The main lobe along a great circle whose angle 0 is the beam direction.
 
 1. Climb from the beam to a top. If that is below the horizon and has a mirror image above it, take the image.
-2. Walk down both flanks to half power. A dip that stays above half power does not end the lobe, so if the walk passes
-   a higher top, start again from there. Of several such tops that are equal, the nearest to the beam counts.
+2. Walk down both flanks to half power. A dip that stays above half power does not end the lobe, so if the walks pass
+   higher tops, start again from the highest. Of equal ones, the nearest to the beam counts.
 3. From the half-power points, walk on to the first minimum on each side: the first nulls.
 4. All of the region outside the first nulls is sidelobes.
 """
@@ -96,26 +96,29 @@ def _refined_top(array: Array, arcs: ArcSearch, samples: Floats, top: int) -> tu
 @helper
 def _walk_to_half_power(
     array: Array, arcs: ArcSearch, samples: Floats, top: int, side: int, peak: float
-) -> tuple[int, int]:
-    """The number of steps to the first sample under half power, or 0 if there is none; and a higher top, or `top`."""
+) -> tuple[int, int, float]:
+    """The number of steps to the first sample under half power, or 0 if there is none.
+
+    Also the highest top on the way, which may be `top` itself, and the power that another would have to exceed.
+    """
     count, higher, highest = len(samples), top, peak * _HIGHER
     a, b = peak, _sample(samples, top + side)
     for n in range(1, count):
         if b < peak / 2:
-            return n, higher
+            return n, higher, highest
         c = _sample(samples, top + side * (n + 1))
         if b >= a and b > c and vertex(a, b, c)[1] > _RIVAL * highest:
             rival = summit(array, arcs, (top + side * n - 1) / count, (top + side * n + 1) / count)[1]
             if rival > highest:
                 higher, highest = top + side * n, rival * _HIGHER
         a, b = b, c
-    return 0, higher
+    return 0, higher, highest
 
 
 @helper
 def _trough(array: Array, circle: Floats, near: float, far: float, half: float, passes: int) -> tuple[float, float]:
     """Angle and power of the first minimum under `half` on the way from `near` to `far`."""
-    angle, level = near, 0.0
+    angle, level, step = near, 0.0, 0.0
     for _ in range(passes):
         step = (far - near) / LAST
         power = scan(array, circle, near, step)
@@ -132,6 +135,8 @@ def _trough(array: Array, circle: Floats, near: float, far: float, half: float, 
         else:
             angle = near + step * k
         near, far = angle - 0.75 * step, angle + 0.75 * step
+    if level == 0:  # just past the edge, so that none of the lobe is left outside its null
+        angle += 0.5 * step
     return angle, level
 
 
@@ -270,10 +275,11 @@ def _find_main_lobe(array: Array, search: LobeSearch, samples: Floats, lobe: Flo
     while not settled:
         lobe[TOP], lobe[PEAK] = _refined_top(array, arcs, samples, higher)
         top = math.floor(lobe[TOP] * count + 0.5)
+        higher, to_beat = top, lobe[PEAK] * _HIGHER
         for k in range(2):  # the HALF_POWER columns hold numbers of steps for now
-            lobe[HALF_POWER + k], higher = _walk_to_half_power(array, arcs, samples, top, 2 * k - 1, lobe[PEAK])
-            if higher != top:
-                break
+            lobe[HALF_POWER + k], rival, height = _walk_to_half_power(array, arcs, samples, top, 2 * k - 1, lobe[PEAK])
+            if height > to_beat:
+                higher, to_beat = rival, height
         settled = higher == top
     if abs(top - own_top) > 1:
         before, after = int(lobe[HALF_POWER]), int(lobe[HALF_POWER + 1])
