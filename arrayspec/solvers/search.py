@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from arrayspec.pattern.accuracy import SEARCH, Accuracy
 from arrayspec.plan import evaluate
 from arrayspec.plan.effort import effort_ns
 from arrayspec.plan.plan import Plan
@@ -75,14 +76,14 @@ class Search:
         """How many designs to take at once."""
         return max(1, int(_BATCH_NS / self.effort_ns / slowdown))
 
-    def score(self, points: Floats) -> Floats:
+    def score(self, points: Floats, accuracy: Accuracy = SEARCH) -> Floats:
         """Score and count points. Fewer scores come back if the budget ends first."""
         parts, budget, size = [], self.budget, self.batch()
         for first in range(0, len(points), size):
             if budget.halted and budget.evaluations:
                 break
             part = points[first : first + max(1, min(size, budget.left))]
-            parts.append(evaluate.score(self.plan, part))
+            parts.append(evaluate.score(self.plan, part, accuracy))
             self.offer(part, parts[-1], self.effort_ns)
         return parts[0] if len(parts) == 1 else np.concatenate([np.empty(0), *parts])
 

@@ -2,11 +2,20 @@
 
 import numpy as np
 
+from arrayspec.pattern.accuracy import SEARCH
 from arrayspec.solvers.archive import Found
 from arrayspec.solvers.search import Search
 from arrayspec.support.ndarrays import Floats
 
 _PER_COLUMN, _FEWEST, _MOST_VALUES = 4, 8, 2_000_000  # neighbours in one set; and those times the variables
+
+
+def score_states(search: Search, points: Floats) -> Floats:
+    """A long thinned line has many lobes of nearly one height, and a search favours designs whose highest is missed.
+
+    So on a cut, where that costs little, every lobe that could be the highest is refined.
+    """
+    return search.score(points, SEARCH._replace(exhaustive=search.plan.view.is_cut))
 
 
 def _neighbours(search: Search, point: Floats, count: int) -> Floats:
@@ -32,7 +41,7 @@ def descend(search: Search, start: Found, patience: int) -> Found:
     count = min(_PER_COLUMN * int(np.count_nonzero(plan.states)), search.batch(), _MOST_VALUES // plan.size)
     while failures < patience and not search.halted:
         points = _neighbours(search, best.point, max(count, _FEWEST))
-        scores = search.score(points)
+        scores = score_states(search, points)
         if len(scores) and scores.min() < best.score:
             best, failures = Found(float(scores.min()), points[scores.argmin()]), 0
         else:

@@ -60,7 +60,7 @@ def _start(search: Search, continuous: Floats | None) -> Floats:
 def _best_of_each(search: Search, points: Floats) -> list[Found]:
     """For points [rows, choices, D], the best of each row."""
     scores = np.full(points.shape[0] * points.shape[1], np.inf)
-    found = search.score(points.reshape(len(scores), -1))
+    found = neighbours.score_states(search, points.reshape(len(scores), -1))
     scores[: len(found)] = found
     rows = zip(scores.reshape(len(points), -1), points, strict=True)
     return [Found(float(row.min()), choices[row.argmin()]) for row, choices in rows]
