@@ -1,4 +1,4 @@
-"""`auto` on 24 problems, beside the published and the best known figures. It takes about half an hour.
+"""`auto` on 24 problems, beside the published and the best known figures. By default it takes half an hour.
 
 python tests/benchmarks/records.py [--seeds 10] [--seconds 20] [--out DIR] [PROBLEM...]
 """
