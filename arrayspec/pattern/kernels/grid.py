@@ -11,11 +11,10 @@ from arrayspec.model.kernels.field import Array, Batch, pick, power
 from arrayspec.native.jit import ZERO, helper, kernel
 from arrayspec.native.lanes import splat
 from arrayspec.pattern.kernels.climb import Climb, climb
-from arrayspec.pattern.kernels.ranking import clear, insert, pop, push, to_beat, vertex
+from arrayspec.pattern.kernels.ranking import HIGHER, clear, insert, pop, push, to_beat, vertex
 from arrayspec.pattern.zones import Interior
 from arrayspec.support.ndarrays import Bools, Floats
 
-_HIGHER = 1 + 2e-6  # tops whose powers differ by less are equal
 # A ring sees a lobe in one dimension only, so its upper bounds are this much less sure than the grid's.
 _RING_DOUBT = 10.0
 
@@ -160,8 +159,8 @@ def _offer_top(main: Floats, height: float, x: float, y: float, z: float, search
     """The main lobe's peak is the highest of its tops; of equal ones, the nearest to the beam."""
     beam = search.beam
     nearer = (x - main[1]) * beam[0] + (y - main[2]) * beam[1] + (z - main[3]) * beam[2] > 0
-    equal = height * _HIGHER > main[0] and not _same_top(main, x, y, z, search.rules.kr)
-    if height > _HIGHER * main[0] or (equal and nearer):
+    equal = height * HIGHER > main[0] and not _same_top(main, x, y, z, search.rules.kr)
+    if height > HIGHER * main[0] or (equal and nearer):
         main[0], main[1], main[2], main[3] = max(height, main[0]), x, y, z
 
 
@@ -221,7 +220,7 @@ def _rank_lobes(
                     _offer_top(main, height, x, y, z, search)
                     continue
             _rank_once(out, height, x, y, z, rules.kr)
-    return not (search.sidelobes and main[0] > _HIGHER * first_peak)
+    return not (search.sidelobes and main[0] > HIGHER * first_peak)
 
 
 @kernel

@@ -15,12 +15,11 @@ from arrayspec.model.kernels.field import Array, Batch, pick
 from arrayspec.native.jit import ZERO, helper, kernel
 from arrayspec.native.lanes import splat
 from arrayspec.pattern.kernels.arcs import LAST, UNSAMPLED, ArcSearch, fill_samples, peaks_on_arcs, summit
-from arrayspec.pattern.kernels.ranking import NOISE, clear, vertex
+from arrayspec.pattern.kernels.ranking import HIGHER, NOISE, clear, vertex
 from arrayspec.support.ndarrays import Floats
 
 # Columns of a lobe. Angles are in turns, NaN where there is no such point; a pair is (before, after) the top.
 TOP, PEAK, NULLS, NULL_POWERS, HALF_POWER, SHOULDERS, SHOULDER_SLOPES, COLUMNS = 0, 1, 2, 4, 6, 8, 10, 12
-_HIGHER = 1 + 2e-6  # tops whose powers differ by less are equal, and the one that holds the beam is kept
 _DB_PER_E = 10 / math.log(10)
 _PAST_NULL = 1.7  # samples must reach this many times as far as the first nulls, which takes in the first sidelobes
 _RIVAL = 0.95  # a second top is refined if its samples reach this share of the peak
@@ -101,7 +100,7 @@ def _walk_to_half_power(
 
     Also the highest top on the way, which may be `top` itself, and the power that another would have to exceed.
     """
-    count, higher, highest = len(samples), top, peak * _HIGHER
+    count, higher, highest = len(samples), top, peak * HIGHER
     a, b = peak, _sample(samples, top + side)
     for n in range(1, count):
         if b < peak / 2:
@@ -110,7 +109,7 @@ def _walk_to_half_power(
         if b >= a and b > c and vertex(a, b, c)[1] > _RIVAL * highest:
             rival = summit(array, arcs, (top + side * n - 1) / count, (top + side * n + 1) / count)[1]
             if rival > highest:
-                higher, highest = top + side * n, rival * _HIGHER
+                higher, highest = top + side * n, rival * HIGHER
         a, b = b, c
     return 0, higher, highest
 
@@ -262,7 +261,7 @@ def _nearest_top(array: Array, arcs: ArcSearch, samples: Floats, lobe: Floats, f
         a, b, c = _sample(samples, i - 1), _sample(samples, i), _sample(samples, i + 1)
         if b >= a and b > c and vertex(a, b, c)[1] > _RIVAL * lobe[PEAK]:
             angle, peak = _refined_top(array, arcs, samples, i)
-            if peak * _HIGHER > lobe[PEAK] and abs(angle) < abs(nearest) - 1 / len(samples):
+            if peak * HIGHER > lobe[PEAK] and abs(angle) < abs(nearest) - 1 / len(samples):
                 nearest = angle
     return nearest
 
@@ -275,7 +274,7 @@ def _find_main_lobe(array: Array, search: LobeSearch, samples: Floats, lobe: Flo
     while not settled:
         lobe[TOP], lobe[PEAK] = _refined_top(array, arcs, samples, higher)
         top = math.floor(lobe[TOP] * count + 0.5)
-        higher, to_beat = top, lobe[PEAK] * _HIGHER
+        higher, to_beat = top, lobe[PEAK] * HIGHER
         for k in range(2):  # the HALF_POWER columns hold numbers of steps for now
             lobe[HALF_POWER + k], rival, height = _walk_to_half_power(array, arcs, samples, top, 2 * k - 1, lobe[PEAK])
             if height > to_beat:

@@ -13,6 +13,7 @@ import math
 from arrayspec.native.jit import ZERO, helper
 from arrayspec.support.ndarrays import Floats
 
+HIGHER = 1 + 2e-6  # tops whose powers differ by less than this factor are equal
 NOISE = 1e-10  # a relative change of power smaller than this is neither a rise nor a fall
 _NEGLIGIBLE = 1e-4  # a lobe that can be higher by no more than this share, 0.0004 dB, is not refined
 _DEEP_NULL = 1e6  # times the noise floor, or -140 dB: a search for troughs looks for nothing deeper

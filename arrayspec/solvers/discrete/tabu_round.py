@@ -17,7 +17,7 @@ from arrayspec.support.ndarrays import Floats, Generator, Ints
 
 _TABLE_ENTRIES, _FEWEST_COLUMNS = 120_000_000, 64  # with a larger table, each round moves only some of the columns
 _ROUND_NS = 2e8  # the least work of a round, so that its start is worth while
-_SAMPLE_NS, _ENTRY_NS, _MOVE_NS = 3, 0.025, 10  # a step's work for each sample, entry of the table, and possible move
+_SAMPLE_NS, _LOOKUP_NS, _MOVE_NS = 3, 0.025, 10  # a step's work for each sample, entry of the table, and possible move
 # Chains wait for each other at every look at the clock. So those are rare, but no rarer than this share of the seconds.
 _LONGEST_STRETCH_NS, _STRETCH_SHARE = 1.2e9, 0.01
 _WALK_OVER_TABLE = 8  # a round walks at least so many times as long as its table took to make
@@ -139,7 +139,7 @@ class Round:
             return None
         rules, (samples, parts, width) = self._rules(fewest, most), table.by_sample.shape
         ways = 1 if self.variable.states == 2 and not self.variable.is_phase else 2  # a flip; or up and down
-        step_ns = samples * (_SAMPLE_NS + _ENTRY_NS * width * ways * parts) + _MOVE_NS * size * ways
+        step_ns = samples * (_SAMPLE_NS + _LOOKUP_NS * width * ways * parts) + _MOVE_NS * size * ways
         round_ns = max(_ROUND_NS, _WALK_OVER_TABLE * guide.ENTRY_NS * samples * search.plan.count)
         all_steps = min(round_ns / step_ns, _MOST_STEPS_PER_COLUMN * size, search.budget.left / 2)
         count = 2 * int(np.clip(all_steps / (2 * _STEPS_PER_COLUMN * size), 1, _MOST_CHAINS // 2))
