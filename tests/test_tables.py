@@ -39,6 +39,11 @@ def workbook(**sheets):
     return data.getvalue()
 
 
+def short_id(value):
+    """A workbook's bytes hold the time, and a test must have one name in every worker."""
+    return "bytes" if isinstance(value, bytes) else ascii(value)[:20]
+
+
 @pytest.mark.parametrize(
     "content",
     [
@@ -64,7 +69,7 @@ def workbook(**sheets):
             tiles=[["Tiles"], [], [None, "x (m)", "y (m)"], *([None, *p] for p in POINTS)],
         ),
     ],
-    ids=lambda content: ascii(content[:20]),
+    ids=short_id,
 )
 def test_layouts_as_people_write_them(tmp_path, content):
     assert positions(tmp_path, content) == approx(np.array(POINTS))
@@ -109,7 +114,7 @@ def test_an_ambiguous_column_is_refused_and_then_named(tmp_path, content, words,
         (workbook(a=POINTS, b=POINTS), {}, "'a', 'b'; choose one with the key sheet"),
         (b"\xd0\xcf\x11\xe0\xa1\xb1", {}, "is an .xls workbook"),
     ],
-    ids=lambda value: ascii(value)[:20],
+    ids=short_id,
 )
 def test_what_would_be_misread_is_refused(tmp_path, content, keys, words):
     with pytest.raises(ArrayspecError, match=words):
