@@ -13,6 +13,7 @@ from arrayspec.errors import ArrayspecError
 from arrayspec.formats.gains import Gains
 from arrayspec.formats.json_text import json_text
 from arrayspec.formats.text import one_line, read_text
+from arrayspec.result_view import ResultView
 from arrayspec.spec.load import refuse_newer, validate
 from arrayspec.spec.model import FORMAT, Spec
 from arrayspec.spec.source import from_data
@@ -96,7 +97,7 @@ class ElementTable(Record):
         return self
 
 
-class Result(Record):
+class Result(Record, ResultView):
     """A design and its figures. Each attribute is the key of that name in result.json."""
 
     format: int = FORMAT

@@ -9,7 +9,20 @@ from arrayspec.metrics.catalogue import METRICS
 
 # Each place may import from those before it.
 LAYERS = ["errors", "limits", "units", "support", "native", "geometry", "model", "pattern", "metrics", "formats"]
-LAYERS += ["optimizers", "spec", "plan", "solvers", "result", "report", "driver", "output", "studies", "plots", "cli"]
+LAYERS += [
+    "optimizers",
+    "spec",
+    "plan",
+    "solvers",
+    "result_view",
+    "result",
+    "report",
+    "driver",
+    "output",
+    "studies",
+    "plots",
+    "cli",
+]
 BLIND = {
     "optimizers": {"pattern", "geometry", "model", "metrics"},
     "plan": {"optimizers"},

@@ -22,7 +22,7 @@ _ISOTROPIC_RINGS = 16  # of the quadrature for the gradient, where no element pa
 
 
 class Directivity(Kind):
-    beyond_region = True
+    beyond_region, by_radiated_power = True, True
 
     def measure(self, pattern: SampledPattern, query: Query) -> Floats:
         if not pattern.model.manifold.element.whole:

@@ -25,6 +25,7 @@ class Kind:
     by_nulls: ClassVar[bool] = False  # depends on where the main lobe ends
     by_active: ClassVar[bool] = False  # jumps when an amplitude reaches zero
     beyond_region: ClassVar[bool] = False  # depends on more than the pattern in the region and the amplitudes
+    by_radiated_power: ClassVar[bool] = False  # needs the element's pattern in all directions
     has_jacobian: ClassVar[bool] = True  # else refinement takes finite differences
 
     @property

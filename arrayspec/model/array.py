@@ -5,18 +5,18 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from arrayspec.model import sampling
 from arrayspec.model.feed import Feed, through
-from arrayspec.model.kernels import circle as circles
 from arrayspec.model.kernels import field as sums
-from arrayspec.model.kernels import pairs, uv_grid
-from arrayspec.model.manifold import NOT_STORED, Manifold
+from arrayspec.model.kernels import pairs
+from arrayspec.model.manifold import Manifold
+from arrayspec.model.sampling import TERM_NS
 from arrayspec.model.sensitivity import Sensitivity
-from arrayspec.native.lanes import WIDTH, padded
+from arrayspec.native.lanes import padded
 from arrayspec.native.threads import spread
 from arrayspec.support.lazy import lazy
 from arrayspec.support.ndarrays import Complexes, Floats
 
-TERM_NS = 0.8  # the time of one element in one direction, for deciding when threads pay
 _BLOCK_TERMS = 2**18  # steering vectors are made in blocks of this many entries, which stay in the processor's cache
 _TURN = 1e-6  # radians: the step for the derivative by an outward element's azimuth
 # The closed form for the radiated power is a sum of terms that cancel in a superdirective array, and is good to 2e-12
@@ -61,41 +61,19 @@ class ArrayModel:
 
     def power(self, directions: Floats) -> Floats:
         """|F|^2 [P, M] in directions [M, 3] or [P, M, 3], summed over polarisations."""
-        lanes = _in_lanes(directions)
-        out = np.empty((self.size, lanes.shape[2]))
-        spread(sums.power_at, out.size // WIDTH, WIDTH * self.count * TERM_NS, self.batch, lanes, out)
-        return out[:, : directions.shape[-2]]
+        return sampling.power(self.manifold, self.batch, directions)
 
     def power_on_great_circle(self, circle: Floats, samples: int) -> Floats:
         """|F|^2 [P, S] at even angles, for elements that share one frame. S is a multiple of 16."""
-        out = np.empty((self.size, samples))
-        stored = self.manifold.phase_factors(circle, samples) if self.size > 1 else NOT_STORED
-        spread(
-            circles.power_on_great_circle, self.size, samples * self.count * TERM_NS, self.batch, circle, stored, out
-        )
-        return out
+        return sampling.power_on_great_circle(self.manifold, self.batch, circle, samples)
 
     def power_on_uv_grid(self, axis: Floats) -> Floats:
         """|F|^2 [P, u, v] with z >= 0, for an even axis of whole vectors. Values off the unit disc mean nothing."""
-        if not self.manifold.separates:
-            u, v = np.meshgrid(axis, axis, indexing="ij")
-            directions = np.stack([u, v, np.sqrt(np.maximum(1 - u * u - v * v, 0))], -1)
-            return self.power(directions.reshape(-1, 3)).reshape(self.size, *u.shape)
-        column = self.manifold.columns
-        columns, size = int(column.max()) + 1, len(axis)
-        strip = min(padded(max(48, 2**15 // columns)), size if self.size > 1 else padded(size // 2))
-        grid = np.empty((self.size, size, size))
-
-        def fill(start: int, stop: int) -> None:
-            factors = uv_grid.Factors(np.empty((columns, 2, strip)), np.empty((columns, 2, WIDTH)))
-            uv_grid.power_on_grid(start, stop, self.batch, column, axis, factors, grid)
-
-        spread(fill, self.size * -(-size // strip), size * TERM_NS * (self.count + strip * (1 + columns / 5)))
-        return grid
+        return sampling.power_on_uv_grid(self.manifold, self.batch, axis)
 
     def steering_vectors(self, directions: Floats) -> Complexes:
         """a(r) [P, M, K, N] with the weights' phases folded in, so that F is their product with the amplitudes."""
-        lanes = _in_lanes(directions)
+        lanes = sampling.in_lanes(directions)
         out = np.empty((self.size, lanes.shape[2], self.count), complex)
         sums.steering_vectors(self.batch, lanes, out)
         scalar = out[:, : directions.shape[-2], None]
@@ -234,11 +212,3 @@ class ArrayModel:
     def _blocks(self, directions: int, larger: int = 1) -> Iterator[slice]:
         length = max(64, larger * _BLOCK_TERMS // (self.size * self.count))
         return (slice(first, first + length) for first in range(0, max(directions, 1), length))
-
-
-def _in_lanes(directions: Floats) -> Floats:
-    """Directions [..., M, 3] as kernels take them: [P or 1, 3, M padded]."""
-    count = directions.shape[-2]
-    lanes = np.zeros((len(directions) if directions.ndim == 3 else 1, 3, padded(count)))
-    lanes[..., :count] = np.swapaxes(directions, -1, -2)
-    return lanes

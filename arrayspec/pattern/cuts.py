@@ -5,8 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from arrayspec.model.array import TERM_NS, ArrayModel
+from arrayspec.model.array import ArrayModel
 from arrayspec.model.manifold import NOT_STORED
+from arrayspec.model.sampling import TERM_NS
 from arrayspec.native.lanes import WIDTH, padded
 from arrayspec.native.threads import spread
 from arrayspec.pattern.accuracy import DENSE, FINE, Accuracy

@@ -6,7 +6,8 @@ import math
 import numpy as np
 
 from arrayspec.geometry.directions import HORIZON, UP, direction
-from arrayspec.model.array import TERM_NS, ArrayModel
+from arrayspec.model.array import ArrayModel
+from arrayspec.model.sampling import TERM_NS
 from arrayspec.native.lanes import WIDTH, padded
 from arrayspec.native.threads import spread
 from arrayspec.pattern.accuracy import DENSE, Accuracy

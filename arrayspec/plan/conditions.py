@@ -1,11 +1,10 @@
 """A design, and the conditions under which it must work: each beam direction at each frequency."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from arrayspec.geometry.mounting import Mounting
 from arrayspec.model.array import ArrayModel
-from arrayspec.model.element import ElementPattern
 from arrayspec.model.manifold import Manifold
 from arrayspec.pattern.accuracy import Accuracy
 from arrayspec.pattern.sampled import SampledPattern
@@ -34,23 +33,19 @@ class Condition:
     frequency_ratio: float  # over the design frequency
     steer: Floats  # the steering phase is -position . steer: the beam, times the frequency ratio for true time delay
     phase_states: int  # of the phase shifters; 0 if they are continuous
-    element: ElementPattern
-    mounting: Mounting
+    manifold_of: Callable[[Floats], Manifold]  # from positions
     positions: Floats  # [1, N, 3]: the plan's own, which designs share unless the geometry is free
 
     @lazy
     def manifold(self) -> Manifold:
         """That of the plan's own positions. It lasts, and with it its caches."""
-        return self._manifold_of(self.positions)
-
-    def _manifold_of(self, positions: Floats) -> Manifold:
-        return Manifold(positions, self.element, self.mounting, self.frequency_ratio)
+        return self.manifold_of(self.positions)
 
     def model(self, design: Design) -> ArrayModel:
         positions, amplitude, phase = design
         if self.phase_states:
             phase = rounded_phase(phase, positions @ self.view.beam, self.phase_states)
-        manifold = self.manifold if positions is self.positions else self._manifold_of(positions)
+        manifold = self.manifold if positions is self.positions else self.manifold_of(positions)
         return ArrayModel(manifold, amplitude, phase, self.steer)
 
     def pattern(self, design: Design, accuracy: Accuracy, keep: int = 1) -> SampledPattern:

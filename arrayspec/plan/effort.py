@@ -13,7 +13,7 @@ from arrayspec.metrics.layout import Distance
 from arrayspec.pattern.accuracy import SEARCH
 from arrayspec.plan.conditions import Condition
 from arrayspec.plan.plan import Plan
-from arrayspec.spec.checks import extent
+from arrayspec.spec.size import extent
 
 _TERM_NS, _TURNED_TERM_NS = 0.9, 15.0  # one element in one direction
 _DIRECTION_NS, _PATTERNED_DIRECTION_NS = 3.0, 15.0  # besides its terms

@@ -11,7 +11,7 @@ from arrayspec.metrics.widths import NullWidth, Pointing
 from arrayspec.plan.conditions import Condition, Design
 from arrayspec.plan.terms import Term
 from arrayspec.plan.variables import Variable, phase_in_bounds
-from arrayspec.spec import meaning, sections
+from arrayspec.spec import elements, meaning, sections
 from arrayspec.spec.bounds import bounds_and_ties, even_positions
 from arrayspec.spec.model import Spec, layout_of, wavelength_of
 from arrayspec.support.lazy import lazy
@@ -55,12 +55,12 @@ class Plan:
 
     def _conditions(self) -> list[Condition]:
         spec, conditions = self.spec, []
-        elements = {hertz: meaning.element_at(spec, hertz) for hertz in meaning.frequencies(spec)}
+        makers = {hertz: elements.manifold_maker(spec, hertz) for hertz in meaning.frequencies(spec)}
         for view in meaning.views(spec):
-            for hertz, element in elements.items():
+            for hertz, maker in makers.items():
                 ratio = meaning.frequency_ratio(spec, hertz)
                 steer = view.beam * (ratio if spec.operating.steering == "delay" else 1.0)
-                hardware = self.phase_states, element, meaning.mounting(spec), self.fixed.positions
+                hardware = self.phase_states, maker, self.fixed.positions
                 conditions.append(Condition(view, hertz, ratio, steer, *hardware))
         return conditions
 

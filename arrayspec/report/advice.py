@@ -6,14 +6,11 @@ import numpy as np
 
 from arrayspec.metrics.widths import NullWidth
 from arrayspec.plan.plan import Plan
-from arrayspec.report import lobe_advice
+from arrayspec.report import hardware_advice, lobe_advice
 from arrayspec.report.measurement import Measurement
 from arrayspec.spec import meaning
-from arrayspec.units import frequency_text
 
-_CLOSE = 0.25  # wavelengths
 _WASTE_DB = 10.0
-_OFF_BAND = 0.1
 
 
 def _free_beam(plan: Plan) -> Iterator[str]:
@@ -47,23 +44,6 @@ def _taper(plan: Plan) -> Iterator[str]:
         yield f"The {taper.kind} taper has {negative} negative weights. Those elements get 180 degrees of phase."
 
 
-def _off_band(plan: Plan) -> Iterator[str]:
-    for hertz in meaning.frequencies(plan.spec) if plan.spec._gains else ():
-        tabulated = meaning.gains_at(plan.spec, hertz).frequency_hz
-        if hertz and tabulated and abs(tabulated / hertz - 1) > _OFF_BAND:
-            yield f"The element pattern for {frequency_text(tabulated)} stands in for {frequency_text(hertz)}."
-
-
-def _too_close(measured: Measurement) -> Iterator[str]:
-    plan, gap, unit = measured.plan, measured.metrics["min_separation"], measured.plan.spec.geometry.unit
-    if gap is not None and gap / plan.wavelength < _CLOSE - 1e-6:
-        physical = "" if unit == "wavelength" else f" ({gap:.3g} {unit})"
-        yield (
-            f"Two elements are only {gap / plan.wavelength:.3g} wavelengths{physical} apart: too close to build, or so "
-            "close that coupling, which is not modelled, will change the pattern. Constrain min_separation."
-        )
-
-
 def _wasteful(measured: Measurement) -> Iterator[str]:
     plan, amplitude = measured.plan, measured.design.amplitude[0]
     fields = plan.conditions[0].model(measured.design).steering_vectors(plan.view.beam[None])[0, 0]
@@ -76,8 +56,14 @@ def _wasteful(measured: Measurement) -> Iterator[str]:
         yield f"The elements cancel by {cancelled:.0f} dB towards the beam, so small errors will ruin the pattern."
 
 
-_OF_DESIGN = (_too_close, lobe_advice.strong_lobes, lobe_advice.elsewhere, _wasteful, lobe_advice.shallow_nulls)
-_OF_SPEC = (_free_beam, _replaced_values, _taper, _off_band)
+_OF_DESIGN = (
+    hardware_advice.warnings,
+    lobe_advice.strong_lobes,
+    lobe_advice.elsewhere,
+    _wasteful,
+    lobe_advice.shallow_nulls,
+)
+_OF_SPEC = (_free_beam, _replaced_values, _taper)
 
 
 def warnings(plan: Plan, measured: Measurement) -> list[str]:

@@ -11,7 +11,7 @@ from arrayspec.plan.plan import Plan
 from arrayspec.report.measurement import phases_deg
 from arrayspec.result import Result, spec_of
 from arrayspec.spec.model import Spec
-from arrayspec.spec.sections import Element
+from arrayspec.spec.radiation import Element
 from arrayspec.support.ndarrays import Floats
 from arrayspec.units import SPEED_OF_LIGHT
 

@@ -1,8 +1,12 @@
 """Types of values in a spec, and the form in which a fault is reported."""
 
-from typing import Annotated, Any, TypeVar
+from collections.abc import Iterator
+from typing import Annotated, Any, Literal, TypeVar
 
 from pydantic import AfterValidator, Discriminator, Field, Tag
+
+from arrayspec import limits
+from arrayspec.support.section import Folded, Section
 
 Key = tuple[str | int, ...]
 T = TypeVar("T")
@@ -18,6 +22,16 @@ class Problem(ValueError):
 
     def under(self, *parent: str | int) -> "Problem":
         return Problem((*parent, *self.key), str(self))
+
+
+Problems = Iterator[Problem]
+
+
+def only(section: Section, keys: tuple[str, ...], allowed: tuple[str, ...], owner: str) -> None:
+    for key in keys:
+        if key not in allowed and getattr(section, key) is not None:
+            takes = f", which takes {', '.join(allowed)}" if allowed else ""
+            raise Problem(key, f"does not apply to {owner}{takes}")
 
 
 def _rising(pair: list[float]) -> list[float]:
@@ -40,6 +54,9 @@ NonNegative = Annotated[float, Field(ge=0, le=1e9)]
 Hertz = Annotated[float, Field(ge=1, le=1e16)]
 Theta = Annotated[float, Field(ge=-180, le=180)]
 Angle = Annotated[float, Field(ge=-720, le=720)]
+Axis = Annotated[Literal["x", "y", "z"], Folded]
+Polarization = Annotated[Literal["total", "theta", "phi", "x", "y", "rhcp", "lhcp"], Folded]
+Count = Annotated[int, Field(ge=1, le=limits.ELEMENTS)]
 Bits = Annotated[int, Field(ge=1, le=16)]
 Several = Annotated[list[T], Field(min_length=1)]
 Pair = Annotated[list[T], Field(min_length=2, max_length=2)]

@@ -10,12 +10,10 @@ from pydantic import Field, model_validator
 from arrayspec import limits
 from arrayspec.geometry import layouts
 from arrayspec.spec.columns import PositionColumns, need_file
-from arrayspec.spec.fields import Angle, NonNegative, Number, OneOr, Pair, Positive, Problem, Several
+from arrayspec.spec.fields import Angle, Count, NonNegative, Number, OneOr, Pair, Positive, Problem, Several
 from arrayspec.support.ndarrays import Bools, Floats
 from arrayspec.support.registry import Registry
 from arrayspec.support.section import Folded, Section
-
-Count = Annotated[int, Field(ge=1, le=limits.ELEMENTS)]
 
 
 class Layout(NamedTuple):

@@ -10,9 +10,9 @@ from arrayspec.metrics.catalogue import METRICS
 from arrayspec.metrics.metric import Query
 from arrayspec.spec import meaning
 from arrayspec.spec.bounds import bounds_and_ties, even_positions
-from arrayspec.spec.checks import extent
 from arrayspec.spec.fields import Problem
 from arrayspec.spec.model import Spec, layout_of, wavelength_of
+from arrayspec.spec.size import extent
 
 _SLACK = 1 + 1e-9
 _ROUNDING_DEG = 1e-9

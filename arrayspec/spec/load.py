@@ -10,7 +10,7 @@ from pydantic import ConfigDict, TypeAdapter, ValidationError
 
 from arrayspec.errors import ArrayspecError, near_miss
 from arrayspec.formats.gains import Gains
-from arrayspec.spec import checks, complete, files, impossible, messages
+from arrayspec.spec import checks, complete, element_checks, files, impossible, messages, size, term_checks
 from arrayspec.spec.fields import Problem
 from arrayspec.spec.model import FORMAT, Spec, as_data
 from arrayspec.spec.source import Source, from_data, from_file
@@ -35,16 +35,16 @@ _STEPS = (
     Step("element_file", "gains", fill=complete.fill_element),
     Step("variables", "bounds", fill=complete.fill_bounds),
     Step("positions bounds", "layout", check=checks.layout),
-    Step("layout units", "ties", check=checks.variables),
+    Step("layout units subarrays", "ties", check=checks.variables),
     Step("ties optimizer", check=checks.population),
     Step("ties excitation", "listed_weights", check=checks.excitation),
     Step("frequency_hz operating", "conditions", check=checks.operating),
     Step("ties beam pattern", "region", fill=complete.fill_view),
     Step("region listed_weights", "weights", fill=files.read_excitation),
     Step("region conditions", "views", check=checks.beams),
-    Step("views", check=checks.electrical_size),
-    Step("views cost constraint", "terms", check=checks.terms),
-    Step("terms gains", check=checks.element),
+    Step("views", check=size.electrical_size),
+    Step("views cost constraint", "terms", check=term_checks.terms),
+    Step("terms gains", check=element_checks.element),
     Step("variables cost constraint", check=checks.purpose),
 )
 _WORTH_SOLVING = Step("terms weights", check=impossible.limits)

@@ -2,12 +2,9 @@
 
 import numpy as np
 
-from arrayspec.formats.gains import Gains
-from arrayspec.geometry.mounting import Mounting, mounted
 from arrayspec.geometry.tapers import taper
 from arrayspec.metrics.catalogue import METRICS
 from arrayspec.metrics.metric import Query
-from arrayspec.model import element
 from arrayspec.pattern.view import View
 from arrayspec.pattern.zones import Band, CutRange, Points, Zone
 from arrayspec.spec.bounds import even_positions
@@ -77,29 +74,6 @@ def bits(spec: Spec, variable: str) -> int | None:
         return 1
     own = getattr(spec.variables.given[variable], "bits", None)
     return own or spec.excitation.phase_bits if variable == "phase_deg" else own
-
-
-def gains_at(spec: Spec, frequency_hz: float | None) -> Gains:
-    """The element file's table that is nearest in frequency."""
-    return min(spec._gains, key=lambda table: abs((table.frequency_hz or 0) - (frequency_hz or 0)))
-
-
-def element_at(spec: Spec, frequency_hz: float | None) -> element.ElementPattern:
-    given = spec.element
-    if given.file is not None:
-        table = gains_at(spec, frequency_hz)
-        return element.tabulated(table.theta_deg, table.phi_deg, table.gain_db, table.whole)
-    if given.model == "cosine":
-        return element.cosine(given.exponent or 0.0)
-    return element.ElementPattern(element.DIPOLE if given.model == "dipole" else element.ISOTROPIC)
-
-
-def mounting(spec: Spec) -> Mounting:
-    given = spec.element
-    if given.model == "dipole":  # on outward elements x is radial and y tangential; along z, turning changes nothing
-        axis = given.axis or "z"
-        return Mounting(mounted("z", axis).frame, outward=given.facing == "outward" and axis != "z")
-    return mounted(given.boresight or "z", given.facing or "z")
 
 
 def taper_weights(spec: Spec) -> Floats | None:

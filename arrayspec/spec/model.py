@@ -8,7 +8,7 @@ from pydantic import BeforeValidator, Field, PrivateAttr, SerializeAsAny
 from arrayspec import limits, units
 from arrayspec.formats.gains import Gains
 from arrayspec.optimizers.base import METHODS, Method
-from arrayspec.spec import sections
+from arrayspec.spec import radiation, sections
 from arrayspec.spec.fields import Hertz, Problem
 from arrayspec.spec.geometry import GEOMETRIES, Geometry, Layout
 from arrayspec.support.registry import Registry
@@ -61,9 +61,11 @@ class Spec(Section):
     geometry: Annotated[SerializeAsAny[Geometry], _chosen("geometry")]
     """Where the elements are."""
     excitation: sections.Excitation = Field(default_factory=sections.Excitation)
-    element: sections.Element = Field(default_factory=sections.Element)
+    subarrays: sections.Subarrays | None = None
+    """Groups of elements that share their weights."""
+    element: radiation.Element = Field(default_factory=radiation.Element)
     beam: sections.Beam = Field(default_factory=sections.Beam)
-    pattern: sections.Pattern = Field(default_factory=sections.Pattern)
+    pattern: radiation.Pattern = Field(default_factory=radiation.Pattern)
     operating: sections.Operating = Field(default_factory=sections.Operating)
     variables: sections.Variables = Field(default_factory=sections.Variables)
     cost: list[sections.Cost] = Field(default=[], max_length=limits.TERMS)

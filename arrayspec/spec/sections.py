@@ -6,10 +6,11 @@ from pydantic import AfterValidator, Field, model_validator
 
 from arrayspec.geometry.tapers import TAPERS
 from arrayspec.metrics.catalogue import METRICS
-from arrayspec.spec.columns import GainColumns, WeightColumns, need_file
+from arrayspec.spec.columns import WeightColumns, need_file
 from arrayspec.spec.fields import (
     Angle,
     Bits,
+    Count,
     Hertz,
     NonNegative,
     Number,
@@ -20,10 +21,10 @@ from arrayspec.spec.fields import (
     Ranges,
     Several,
     Theta,
+    only,
 )
 from arrayspec.support.section import Folded, Section
 
-Axis = Annotated[Literal["x", "y", "z"], Folded]
 ZONE_KEYS = ("at_deg", "between_deg", "outside_deg")
 
 
@@ -37,13 +38,6 @@ def named_in(registry: Any) -> tuple[Any, ...]:
     return Folded, AfterValidator(known), Field(json_schema_extra=lambda schema: schema.update(enum=list(registry)))
 
 
-def _only(section: Section, keys: tuple[str, ...], allowed: tuple[str, ...], owner: str) -> None:
-    for key in keys:
-        if key not in allowed and getattr(section, key) is not None:
-            takes = f", which takes {', '.join(allowed)}" if allowed else ""
-            raise Problem(key, f"does not apply to {owner}{takes}")
-
-
 class Beam(Section):
     """Where the array is steered."""
 
@@ -51,13 +45,6 @@ class Beam(Section):
     """From +z. By default 90 where the region is `azimuth`, else 0."""
     phi_deg: Angle = 0.0
     """From +x towards +y."""
-
-
-class Pattern(Section):
-    """Where sidelobes are counted."""
-
-    region: Annotated[Literal["azimuth", "elevation", "hemisphere", "sphere"], Folded] | None = None
-    """By default `elevation` for a line, `azimuth` for a ring, else `hemisphere`, or `sphere` if not flat."""
 
 
 class Taper(Section):
@@ -79,7 +66,7 @@ class Taper(Section):
     @model_validator(mode="after")
     def _complete(self) -> Self:
         keys = TAPERS[self.kind][1]
-        _only(self, ("sll_db", "nbar", "beta"), keys, f"the {self.kind} taper")
+        only(self, ("sll_db", "nbar", "beta"), keys, f"the {self.kind} taper")
         for key in keys:
             if key != "nbar" and getattr(self, key) is None:
                 raise Problem(key, f"is missing; the {self.kind} taper needs it")
@@ -130,45 +117,19 @@ class Excitation(Section):
         return self
 
 
-class Element(Section):
-    """The pattern of one element."""
+class Subarrays(Section):
+    """Groups of elements that share one amplitude, one phase and one switch."""
 
-    model: Annotated[Literal["isotropic", "cosine", "dipole"], Folded] | None = None
-    """By default `isotropic`. `dipole` is half a wavelength long."""
-    exponent: Annotated[float, Field(ge=0, le=1000)] | None = None
-    """For `cosine`: the exponent of the power pattern, which is zero behind the element. By default 1."""
-    axis: Axis | None = None
-    """For `dipole`: its direction. By default z. On outward elements x is radial and y tangential."""
-    file: str | None = None
-    """A pattern in place of `model`, relative to the spec: from CST, HFSS, FEKO or NEC-2, an MSI file, or a table."""
-    file_columns: GainColumns | None = None
-    """Where a table's header does not say: `{ theta = 1, phi = 2, gain = "co" }` and optionally `frequency`."""
-    sheet: str | None = None
-    """The sheet, where `file` is a workbook with several."""
-    gain_unit: Annotated[Literal["db", "linear", "field"], Folded] | None = None
-    """Of a table's gains, in place of the header's. `linear` is a power ratio, and `field` its square root."""
-    cut_theta_deg: Theta | None = None
-    """The theta of a table that has only phi and gain."""
-    cut_phi_deg: Angle | None = None
-    """The phi of a table that has only theta and gain."""
-    boresight: Axis | None = None
-    """For `file`: the axis along which the file's antenna looks. By default x for MSI files, else z."""
-    facing: Annotated[Literal["x", "y", "z", "outward"], Folded] | None = None
-    """Where the elements look; `outward` is away from the z axis. By default z, or as in the file."""
-
-    reading_keys: ClassVar[tuple[str, ...]] = ("file_columns", "sheet", "gain_unit", "cut_theta_deg", "cut_phi_deg")
-
-    @model_validator(mode="after")
-    def _fits_model(self) -> Self:
-        need_file(self, self.reading_keys)
-        model = "file" if self.file is not None else self.model or "isotropic"
-        takes = {"cosine": ("exponent", "facing"), "dipole": ("axis", "facing"), "file": ("boresight", "facing")}
-        if self.file is not None and self.model is not None:
-            raise Problem("file", "cannot be given together with model")
-        _only(self, ("exponent", "axis", "boresight", "facing"), takes.get(model, ()), f"the {model} element")
-        if model == "dipole" and self.facing not in (None, "outward"):
-            raise Problem("facing", "of a dipole can only be outward; use axis to turn it")
-        return self
+    size: OneOr[Count, Pair[Count]] | None = None
+    """Elements in each subarray; on a grid `[columns, rows]`, or one number for both."""
+    sizes: Several[Count] | None = None
+    """The size of each subarray along a line."""
+    index: Several[Annotated[int, Field(ge=0, le=10**9)]] | None = None
+    """For each element, the number of its subarray."""
+    count: Count | None = None
+    """The number of subarrays along a line, whose sizes `[variables.sizes]` frees."""
+    steering: Annotated[Literal["element", "subarray"], Folded] = "element"
+    """Whether each element has a steering phase of its own, or that of its subarray's centre."""
 
 
 class Operating(Section):
@@ -251,7 +212,7 @@ class TermKeys(Section):
     @model_validator(mode="after")
     def _arguments(self) -> Self:
         takes = {"zone": ZONE_KEYS, "above_db": ("above_db",)}.get(METRICS[self.metric].needs, ())
-        _only(self, (*ZONE_KEYS, "above_db"), takes, self.metric)
+        only(self, (*ZONE_KEYS, "above_db"), takes, self.metric)
         if takes and sum(getattr(self, key) is not None for key in takes) != 1:
             raise Problem("metric", f"{self.metric} needs {'exactly one of ' * (len(takes) > 1)}{', '.join(takes)}")
         if self.min is not None and self.max is not None and self.min > self.max:

@@ -1,0 +1,63 @@
+"""`[element]` and `[pattern]`: what radiates, and which part of its field counts."""
+
+from typing import Annotated, ClassVar, Literal, Self
+
+from pydantic import Field, model_validator
+
+from arrayspec.spec.columns import GainColumns, need_file
+from arrayspec.spec.fields import (
+    Angle,
+    Axis,
+    Problem,
+    Theta,
+    only,
+)
+from arrayspec.support.section import Folded, Section
+
+
+class Pattern(Section):
+    """Where sidelobes are counted."""
+
+    region: Annotated[Literal["azimuth", "elevation", "hemisphere", "sphere"], Folded] | None = None
+    """By default `elevation` for a line, `azimuth` for a ring, else `hemisphere`, or `sphere` if not flat."""
+
+
+class Element(Section):
+    """The pattern of one element."""
+
+    model: Annotated[Literal["isotropic", "cosine", "dipole"], Folded] | None = None
+    """By default `isotropic`. `dipole` is half a wavelength long."""
+    exponent: Annotated[float, Field(ge=0, le=1000)] | None = None
+    """For `cosine`: the exponent of the power pattern, which is zero behind the element. By default 1."""
+    axis: Axis | None = None
+    """For `dipole`: its direction. By default z. On outward elements x is radial and y tangential."""
+    file: str | None = None
+    """A pattern in place of `model`, relative to the spec: from CST, HFSS, FEKO or NEC-2, an MSI file, or a table."""
+    file_columns: GainColumns | None = None
+    """Where a table's header does not say: `{ theta = 1, phi = 2, gain = "co" }` and optionally `frequency`."""
+    sheet: str | None = None
+    """The sheet, where `file` is a workbook with several."""
+    gain_unit: Annotated[Literal["db", "linear", "field"], Folded] | None = None
+    """Of a table's gains, in place of the header's. `linear` is a power ratio, and `field` its square root."""
+    cut_theta_deg: Theta | None = None
+    """The theta of a table that has only phi and gain."""
+    cut_phi_deg: Angle | None = None
+    """The phi of a table that has only theta and gain."""
+    boresight: Axis | None = None
+    """For `file`: the axis along which the file's antenna looks. By default x for MSI files, else z."""
+    facing: Annotated[Literal["x", "y", "z", "outward"], Folded] | None = None
+    """Where the elements look; `outward` is away from the z axis. By default z, or as in the file."""
+
+    reading_keys: ClassVar[tuple[str, ...]] = ("file_columns", "sheet", "gain_unit", "cut_theta_deg", "cut_phi_deg")
+
+    @model_validator(mode="after")
+    def _fits_model(self) -> Self:
+        need_file(self, self.reading_keys)
+        model = "file" if self.file is not None else self.model or "isotropic"
+        takes = {"cosine": ("exponent", "facing"), "dipole": ("axis", "facing"), "file": ("boresight", "facing")}
+        if self.file is not None and self.model is not None:
+            raise Problem("file", "cannot be given together with model")
+        only(self, ("exponent", "axis", "boresight", "facing"), takes.get(model, ()), f"the {model} element")
+        if model == "dipole" and self.facing not in (None, "outward"):
+            raise Problem("facing", "of a dipole can only be outward; use axis to turn it")
+        return self
