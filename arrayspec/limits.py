@@ -3,7 +3,7 @@
 ELEMENTS = 20_000
 VARIABLES = 20_000
 CUT_WAVELENGTHS = 20_000  # the array's extent at its highest frequency, for a region that is a cut
-FLAT_REGION_WAVELENGTHS = 500  # the same for a flat array over the hemisphere
+FLAT_REGION_WAVELENGTHS = 720  # the same for a flat array over the hemisphere
 REGION_WAVELENGTHS = 150  # the same for any other 2-D region
 POPULATION = 10_000
 POPULATION_VALUES = 20_000_000  # population times variables

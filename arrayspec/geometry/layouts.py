@@ -37,6 +37,11 @@ def line(gaps: Floats) -> Floats:
     return _plane(x - x[:, -1:] / 2, 0.0)
 
 
+def laid_along(positions: Floats, axis: str) -> Floats:
+    """A line along x, as one along the axis x, y or z."""
+    return np.roll(positions, "xyz".index(axis), -1)
+
+
 def grid(steps: Floats, rows: int, columns: int, staggered: bool) -> Floats:
     """Centred, with x running fastest. In a staggered grid every second row is half a step to the right."""
     row, column = np.divmod(np.arange(rows * columns), columns)

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from arrayspec.spec.bounds import DEFAULT_BOUNDS, bounds, even_positions
+from arrayspec.spec.geometry import Linear
 from arrayspec.spec.model import Spec, layout_of, with_keys
 
 _ELEMENT_DEFAULTS: dict[str, dict[str, Any]] = {"cosine": {"exponent": 1.0, "facing": "z"}, "dipole": {"axis": "z"}}
@@ -37,9 +38,13 @@ def _is_flat(spec: Spec) -> bool:
 
 def fill_view(spec: Spec, folder: Path) -> Spec:
     theta, region = spec.beam.theta_deg, spec.pattern.region
+    axis = spec.geometry.axis if isinstance(spec.geometry, Linear) else None
     if region is None:
-        region = spec.geometry.region if _is_flat(spec) else "sphere"  # type: ignore[assignment]
+        region = spec.geometry.region if axis or _is_flat(spec) else "sphere"  # type: ignore[assignment]
         if region == "azimuth" and theta not in (None, 90):
             region = "hemisphere"
-    spec = with_keys(spec, "beam", theta_deg=90.0 * (region == "azimuth") if theta is None else theta)
+    if axis == "y" and region == "elevation" and not theta and "phi_deg" not in spec.beam.model_fields_set:
+        spec = with_keys(spec, "beam", phi_deg=90.0)  # the beam stays at the zenith; at phi 0 the cut has no lobes
+    usual_theta = 90.0 if region == "azimuth" or axis == "z" else 0.0
+    spec = with_keys(spec, "beam", theta_deg=usual_theta if theta is None else theta)
     return with_keys(spec, "pattern", region=region)

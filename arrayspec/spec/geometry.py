@@ -10,7 +10,7 @@ from pydantic import Field, model_validator
 from arrayspec import limits
 from arrayspec.geometry import layouts
 from arrayspec.spec.columns import PositionColumns, need_file
-from arrayspec.spec.fields import Angle, Count, NonNegative, Number, OneOr, Pair, Positive, Problem, Several
+from arrayspec.spec.fields import Angle, Axis, Count, NonNegative, Number, OneOr, Pair, Positive, Problem, Several
 from arrayspec.support.ndarrays import Bools, Floats
 from arrayspec.support.registry import Registry
 from arrayspec.support.section import Folded, Section
@@ -90,19 +90,27 @@ def _on_ellipse(owner: "Circular | Elliptical", free: str | None, a: float, b: f
 
 @geometry
 class Linear(Geometry):
-    """A line along x, centred when given by spacing."""
+    """A line along x, y or z, centred when given by spacing."""
 
     elements: Count | None = None
     """Number of elements."""
     spacing: OneOr[Positive, list[Positive]] | None = None
     """One gap for all, or the N-1 gaps."""
     positions: Several[Number] | None = None
-    """The x of each element, in place of `spacing`."""
+    """Each element's place along the line, in place of `spacing`."""
+    axis: Axis = "x"
+    """The direction of the line. The beam is by default broadside to it, with the cut in a plane that holds it."""
 
     frees = ("spacing", "positions")
     region = "elevation"
 
     def layout(self, free: str | None) -> Layout:
+        on_x = self._along_x(free)
+        if self.axis == "x":
+            return on_x
+        return on_x._replace(place=lambda values: layouts.laid_along(on_x.place(values), self.axis))
+
+    def _along_x(self, free: str | None) -> Layout:
         if free == "positions" or self.positions is not None:
             if free == "spacing":
                 self._refuse("positions", "[variables.spacing]")
