@@ -1,5 +1,6 @@
 """A batch of arrays with their weights: steering vectors, the field, its adjoint, and the radiated power."""
 
+import copy
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
 
@@ -15,7 +16,7 @@ from arrayspec.model.sensitivity import Sensitivity
 from arrayspec.native.lanes import padded
 from arrayspec.native.threads import spread
 from arrayspec.support.lazy import lazy
-from arrayspec.support.ndarrays import Complexes, Floats
+from arrayspec.support.ndarrays import Complexes, Floats, Ints
 
 _BLOCK_TERMS = 2**18  # steering vectors are made in blocks of this many entries, which stay in the processor's cache
 _TURN = 1e-6  # radians: the step for the derivative by an outward element's azimuth
@@ -24,6 +25,10 @@ _TURN = 1e-6  # radians: the step for the derivative by an outward element's azi
 _CANCELLED = 1e-7
 _SUPERDIRECTIVE_RINGS = 64  # such a field has modes far past kR
 _LEAST_RESOLVED = 30.0  # an rms field less than this many times the noise floor cannot be had to 0.01 dB
+
+
+def _complex_weights(batch: sums.Batch) -> Complexes:
+    return batch.elements[..., sums.REAL] + 1j * batch.elements[..., sums.IMAGINARY]
 
 
 @dataclass(eq=False)
@@ -39,9 +44,26 @@ class ArrayModel:
         manifold = self.manifold
         self.size = max(len(manifold.positions), len(self.amplitude), len(self.phase))
         self.count: int = manifold.positions.shape[1]
-        elements = np.empty((self.size, self.count, sums.COLUMNS))
-        self.batch = sums.Batch(elements, manifold.frames, manifold.element, np.empty(self.size))
-        sums.pack(manifold.positions, manifold.frequency_ratio, self.amplitude, self.phase, self.steer, self.batch)
+        self._fed = self._packed(self.amplitude, self.phase, self.steer)
+        self.batch = self._fed  # what radiates: the weights, or the currents that they drive in coupled dipoles
+        if manifold.coupling is not None:
+            currents = manifold.coupling.currents(self.weights)
+            self.batch = self._packed(np.abs(currents), np.angle(currents) / (2 * np.pi), np.zeros(3))
+
+    def _packed(self, amplitude: Floats, phase: Floats, steer: Floats) -> sums.Batch:
+        manifold, elements = self.manifold, np.empty((self.size, self.count, sums.COLUMNS))
+        floors = np.empty(self.size)
+        sums.pack(manifold.positions, manifold.frequency_ratio, amplitude, phase, steer, elements, floors)
+        return sums.Batch(elements, manifold.frames, manifold.pattern, floors)
+
+    def polarised(self, polarization: str) -> "ArrayModel":
+        """The same arrays, with the power, field and steering vectors of one polarisation, or of the "total"."""
+        if polarization == self.manifold.polarization:
+            return self
+        other = copy.copy(self)
+        other.manifold = self.manifold.polarised(polarization)
+        other.batch = self.batch._replace(pattern=other.manifold.pattern)
+        return other
 
     def with_errors(self, shift: Floats | None, phase: Floats) -> "ArrayModel":
         """With elements moved and phases changed. The steering phases stay those of the intended positions."""
@@ -52,12 +74,17 @@ class ArrayModel:
     @property
     def amplitudes(self) -> Floats:
         """The amplitudes [P, N], also where all arrays share them."""
-        return self.batch.elements[..., sums.AMPLITUDE]
+        return self._fed.elements[..., sums.AMPLITUDE]
 
     @property
     def total_phase(self) -> Floats:
         """The phases [P, N] of the weights in turns, steering included."""
-        return self.batch.elements[..., sums.PHASE]
+        return self._fed.elements[..., sums.PHASE]
+
+    @property
+    def weights(self) -> Complexes:
+        """w [P, N], steering included."""
+        return _complex_weights(self._fed)
 
     def power(self, directions: Floats) -> Floats:
         """|F|^2 [P, M] in directions [M, 3] or [P, M, 3], summed over polarisations."""
@@ -73,11 +100,22 @@ class ArrayModel:
 
     def steering_vectors(self, directions: Floats) -> Complexes:
         """a(r) [P, M, K, N] with the weights' phases folded in, so that F is their product with the amplitudes."""
-        lanes = sampling.in_lanes(directions)
-        out = np.empty((self.size, lanes.shape[2], self.count), complex)
-        sums.steering_vectors(self.batch, lanes, out)
-        scalar = out[:, : directions.shape[-2], None]
-        return scalar if self.manifold.is_scalar else scalar * self.manifold.polarisations(directions)
+        manifold, lanes = self.manifold, sampling.in_lanes(directions)
+        out = np.empty((self.size, lanes.shape[2], 1 if manifold.is_scalar else 2, self.count), complex)
+        if manifold.has_array_factor or manifold.pattern.vector is None:
+            sums.steering_vectors(self.batch, lanes, out.reshape(self.size, lanes.shape[2], self.count))
+        else:
+            sums.polarised_steering_vectors(self.batch, manifold.pattern.vector, lanes, out)
+        vectors = out[:, : directions.shape[-2]]
+        return vectors if manifold.coupling is None else (vectors[:, :, 0] @ self._port_to_current)[:, :, None]
+
+    @lazy
+    def _port_to_current(self) -> Complexes:
+        """[P, N, N]: the currents for a unit wave at each port, with the phases of both taken as the kernels do."""
+        coupling = self.manifold.coupling
+        assert coupling is not None
+        of_currents = np.exp(-2j * np.pi * self.batch.elements[..., sums.PHASE, None])
+        return coupling.scale * of_currents * coupling.admittance * np.exp(2j * np.pi * self.total_phase[:, None])
 
     def steering_matrix(self, directions: Floats, feed: Feed | None = None) -> Complexes:
         """For one array, A T [M, K, C], whose product with the controls is the field; with no feed, A [M, K, N].
@@ -85,7 +123,8 @@ class ArrayModel:
         Phases are referred to the array's centroid, which makes the field of a symmetric array real.
         """
         manifold, parts = self.manifold, []
-        to_centroid = (manifold.frequency_ratio * directions - self.steer) @ manifold.positions[0].mean(0)
+        to_centroid = manifold.frequency_ratio * directions @ manifold.phase_centres[0].mean(0)
+        to_centroid -= self.steer @ manifold.positions[0].mean(0)
         for block in self._blocks(len(directions)):
             vectors = self.steering_vectors(directions[block])[0]
             vectors = vectors if feed is None else through(feed, vectors)
@@ -122,9 +161,14 @@ class ArrayModel:
         shares = projected(vectors)
         by_phase = self._by_phase(shares)
         waves = self.manifold.frequency_ratio * directions - self.steer
+
+        def by_shift(axis: int) -> Floats:
+            if self.manifold.coupling is None:
+                return by_phase * waves[..., axis, None]
+            return self._by_shift(shares, shares * waves[..., axis, None], axis)
+
         by_position = self._by_position(
-            lambda axis: by_phase * waves[..., axis, None],
-            lambda turned: projected(turned.steering_vectors(directions)) - shares,
+            by_shift, lambda turned: projected(turned.steering_vectors(directions)) - shares
         )
         return magnitude, Sensitivity(shares.real, by_phase, by_position)
 
@@ -134,7 +178,7 @@ class ArrayModel:
         factors = np.vstack([np.ones(len(directions)), waves.T])  # a position enters the phase times the wave vector
         shares = self.adjoint(directions, values[:, None] * factors[..., None]).conj()
         by_position = self._by_position(
-            lambda axis: self._by_phase(shares[:, 1 + axis, None]),
+            lambda axis: self._by_shift(shares[:, :1], shares[:, 1 + axis, None], axis),
             lambda turned: turned.adjoint(directions, values[:, None]).conj() - shares[:, :1],
         )
         return Sensitivity(shares[:, :1].real, self._by_phase(shares[:, :1]), by_position)
@@ -146,6 +190,21 @@ class ArrayModel:
     def _by_phase(self, shares: Complexes) -> Floats:
         """d Re(A_n s_n) / d phase_n = Re(j 2 pi A_n s_n), for the elements' shares s [P, R, N] at unit amplitude."""
         return shares.imag * (-2 * np.pi * self.amplitudes[:, None])
+
+    def _by_shift(self, shares: Complexes, times_wave: Complexes, axis: int) -> Floats:
+        """The derivatives by a coordinate, from the shares, and the shares times that part of the wave vector.
+
+        A coupled dipole that moves changes the phase of its own field a_n I_n, the steering phase of its port, and all
+        currents: dF = j 2 pi (r a_n I_n - steer s_n A_n) dx - (Y a)^T dZ I.
+        """
+        coupling, ratio = self.manifold.coupling, self.manifold.frequency_ratio
+        if coupling is None:
+            return self._by_phase(times_wave)
+        currents = _complex_weights(self.batch)
+        to_admitted = np.exp(-2j * np.pi * self.total_phase[:, None]) / coupling.scale  # from shares to Y a
+        own = ((times_wave + self.steer[axis] * shares) * to_admitted) @ coupling.loaded * currents[:, None]
+        by_impedance = ratio * coupling.change(shares * to_admitted, currents, axis)
+        return -2 * np.pi * own.imag - self.steer[axis] * self._by_phase(shares) - by_impedance.real
 
     def _by_position(
         self, by_shift: Callable[[int], Floats], change_when: Callable[["ArrayModel"], Complexes]
@@ -164,8 +223,43 @@ class ArrayModel:
 
         return by_position
 
+    @lazy
+    def _reflected(self) -> Complexes:
+        """S w [P, N]."""
+        scattering = self.manifold.scattering
+        if scattering is None:
+            return np.full((self.size, self.count), np.nan, complex)
+        return (scattering @ self.weights[..., None])[..., 0]
+
+    @property
+    def active_reflection(self) -> Floats:
+        """|(S w)_n / w_n| [P, N]. NaN for a port that is off, and for all if S is not known."""
+        return np.abs(self._reflected) / np.where(self.amplitudes > 0, self.amplitudes, np.nan)
+
+    def reflection_sensitivity(self, ports: Ints) -> Sensitivity:
+        """The derivatives of `active_reflection` at ports [P, R]. Where dipoles move, dS = 2 R Y dZ Y."""
+        scattering, coupling, array = self.manifold.scattering, self.manifold.coupling, np.arange(self.size)[:, None]
+        assert scattering is not None
+        matrix = array if len(scattering) > 1 else 0
+        amplitude = np.where(self.amplitudes > 0, self.amplitudes, np.nan)[array, ports]
+        unit = (np.exp(-1j * np.angle(self._reflected[array, ports])) / amplitude)[..., None]
+        shares = unit * scattering[matrix, ports] * np.exp(2j * np.pi * self.total_phase[:, None])
+        by_amplitude, by_phase = shares.real.copy(), self._by_phase(shares)
+        by_amplitude[array, np.arange(ports.shape[1]), ports] -= self.active_reflection[array, ports] / amplitude
+
+        def by_position(axis: int) -> Floats:
+            by_steering = -self.steer[axis] * by_phase
+            if coupling is None:
+                return by_steering
+            change = coupling.change(unit * coupling.admittance[matrix, ports], _complex_weights(self.batch), axis)
+            return by_steering + change.real * (
+                2 * coupling.source_ohms * self.manifold.frequency_ratio / coupling.scale
+            )
+
+        return Sensitivity(by_amplitude, by_phase, by_position)
+
     def mean_power(self, least_rings: int) -> Floats:
-        """|F|^2 [P] averaged over the sphere, w^H Q w. NaN where the elements cancel to the noise floor."""
+        """The total |F|^2 [P] averaged over the sphere, w^H Q w. NaN where the elements cancel to the noise floor."""
         if self.manifold.is_isotropic:
             columns = np.zeros((self.size, sums.COLUMNS, padded(self.count)))
             columns[..., : self.count] = self.batch.elements.mT
@@ -174,15 +268,16 @@ class ArrayModel:
             mean = shares.sum(1)
         else:
             mean = self._integrated_power(least_rings)
-        cancelled = mean < self.batch.floors * (_CANCELLED / sums.NOISE_FLOOR**2)
+        floors = self.batch.floors * (self.manifold.largest_field**2 if self.manifold.element.is_embedded else 1.0)
+        cancelled = mean < floors * (_CANCELLED / sums.NOISE_FLOOR**2)
         if cancelled.any():
             mean = np.where(cancelled, self._integrated_power(max(least_rings, _SUPERDIRECTIVE_RINGS)), mean)
-            mean[mean < self.batch.floors * _LEAST_RESOLVED**2] = np.nan
+            mean[mean < floors * _LEAST_RESOLVED**2] = np.nan
         return mean
 
     def _integrated_power(self, least_rings: int) -> Floats:
         directions, weights = self.manifold.quadrature(least_rings)
-        return np.asarray((self.power(directions) * weights).sum(1))
+        return np.asarray((self.polarised("total").power(directions) * weights).sum(1))
 
     def power_matrix(self, feed: Feed, least_rings: int) -> Complexes:
         """For one array, the radiated-power matrix T^H Q T [C, C], with Q the mean of conj(a) a^T over the sphere."""
@@ -196,8 +291,9 @@ class ArrayModel:
                 total += weights[block].conj().T @ (np.sinc(2 * cdist(at[block], at)) @ weights)
             return total
         directions, shares = self.manifold.quadrature(least_rings)
+        whole = self.polarised("total")
         for block in self._blocks(len(shares), 8):
-            rows = self.steering_matrix(directions[block], feed) * np.sqrt(shares[block, None, None])
+            rows = whole.steering_matrix(directions[block], feed) * np.sqrt(shares[block, None, None])
             rows = rows.reshape(-1, feed.shape[1])
             total += rows.conj().T @ rows
         return total
@@ -206,7 +302,7 @@ class ArrayModel:
     def distance_range(self) -> Floats:
         """The smallest and largest distance [P, 2] between active elements, in wavelengths at the design frequency."""
         out = np.empty((self.size, 2))
-        spread(pairs.distance_range, self.size, self.count**2, self.batch.elements, out)
+        spread(pairs.distance_range, self.size, self.count**2, self._fed.elements, out)
         return out / self.manifold.frequency_ratio
 
     def _blocks(self, directions: int, larger: int = 1) -> Iterator[slice]:

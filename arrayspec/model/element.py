@@ -4,6 +4,8 @@ isotropic   g = 1
 cosine      g = cos(theta)^(q / 2) in front, and 0 behind; q is the exponent of the power pattern
 dipole      g = cos(pi / 2 cos(theta)) / sin(theta), half a wavelength along z (Balanis, "Antenna Theory", 4.6)
 table       bicubic interpolation of the field on an even grid of theta and phi
+
+These are magnitudes. Where polarisation or phase matters, `model.vector` has the field as a complex vector.
 """
 
 import math
@@ -11,6 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from arrayspec.model.vector import VectorPattern
 from arrayspec.support.ndarrays import Floats
 
 ISOTROPIC, COSINE, DIPOLE, TABLE = range(4)
@@ -28,10 +31,17 @@ class ElementPattern(NamedTuple):
     theta_min: float = 0.0  # in radians; a table radiates nothing outside this range
     theta_max: float = math.pi
     whole: bool = True  # False for a table of too few directions to tell the radiated power
+    vector: VectorPattern | None = None  # kernels are compiled without their code for vectors where this is None
+
+    @property
+    def is_embedded(self) -> bool:
+        return self.vector is not None and self.vector.embedded
 
     @property
     def kr(self) -> float:
         """What the pattern adds to an array's kR, which says how fast the field can change with angle."""
+        if self.vector is not None and self.vector.embedded:
+            return self.vector.kr
         return {ISOTROPIC: 0.0, COSINE: 2 + math.sqrt(self.exponent), DIPOLE: 1.0, TABLE: _TABLE_KR}[self.shape]
 
     @property
@@ -68,3 +78,9 @@ def tabulated(theta_deg: Floats, phi_deg: Floats, gain_db: Floats, whole: bool) 
         table = CubicSpline(np.concatenate(knots), np.concatenate(values))(theta)
     low, high = np.radians(theta_deg[[0, -1]]).tolist()
     return ElementPattern(TABLE, 0.0, np.ascontiguousarray(table.clip(0, _MOST_OVERSHOOT)), low, high, whole)
+
+
+def embedded(vector: VectorPattern, theta_deg: Floats, whole: bool) -> ElementPattern:
+    """Elements that each have their own port of a table, whose samples are at `theta_deg`."""
+    low, high = np.radians(theta_deg[[0, -1]]).tolist()
+    return ElementPattern(TABLE, theta_min=low, theta_max=high, whole=whole, vector=vector._replace(embedded=True))

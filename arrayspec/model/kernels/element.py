@@ -3,8 +3,10 @@
 import math
 
 from arrayspec.model.element import COSINE, DIPOLE, TABLE, ElementPattern
+from arrayspec.model.kernels.vector import dipole_field, element_vector, in_own_axes, polarised_power
+from arrayspec.model.vector import VectorPattern
 from arrayspec.native.jit import helper
-from arrayspec.native.lanes import WIDTH, Lanes, at_least, exp2, log2, put, root, sincos, splat
+from arrayspec.native.lanes import WIDTH, Lanes, at_least, exp2, log2, put, root, splat
 from arrayspec.support.ndarrays import Floats
 
 _ON_EDGE = 1e-11  # a direction this near to the edge of a pattern is on it, whichever way rounding has put it
@@ -36,9 +38,17 @@ def _tabulated(pattern: ElementPattern, x: float, y: float, z: float) -> float:
 @helper
 def element_field(pattern: ElementPattern, frame: Floats, u: Lanes, v: Lanes, w: Lanes) -> Lanes:
     """The magnitude g(R r) of the field of an element with the frame R, in the directions r = (u, v, w)."""
-    x = frame[0, 0] * u + frame[0, 1] * v + frame[0, 2] * w
-    y = frame[1, 0] * u + frame[1, 1] * v + frame[1, 2] * w
-    z = frame[2, 0] * u + frame[2, 1] * v + frame[2, 2] * w
+    return _magnitude(pattern, pattern.vector, frame, u, v, w)
+
+
+@helper
+def _magnitude(
+    pattern: ElementPattern, vector: VectorPattern | None, frame: Floats, u: Lanes, v: Lanes, w: Lanes
+) -> Lanes:
+    """`vector` is an argument of its own, since only then does numba leave out the branch that its type rules out."""
+    if vector is not None:
+        return root(polarised_power(vector, element_vector(pattern, vector, frame, u, v, w), u, v, w))
+    x, y, z = in_own_axes(frame, u, v, w)
     field = splat(1.0)
     if pattern.shape == COSINE:
         field = exp2(at_least(pattern.exponent / 2 * log2(at_least(z, 1e-300)), -400.0))
@@ -47,9 +57,7 @@ def element_field(pattern: ElementPattern, frame: Floats, u: Lanes, v: Lanes, w:
             if z[k] <= behind:
                 field = put(field, k, 0.0)
     elif pattern.shape == DIPOLE:
-        # cos(pi z / 2) = sin(pi / 2 (1 - z^2) / (1 + |z|)), which keeps its digits near the axis.
-        sine_squared = x * x + y * y
-        field = sincos(sine_squared / (4.0 + 4.0 * root(z * z)))[0] / root(at_least(sine_squared, 1e-22))
+        field = dipole_field(x, y, z)
     elif pattern.shape == TABLE:
         for k in range(WIDTH):
             field = put(field, k, _tabulated(pattern, x[k], y[k], z[k]))

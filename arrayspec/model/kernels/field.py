@@ -1,15 +1,18 @@
 """The array sum, F(r) = sum over n of g(R_n r) A_n exp(j 2 pi (phase_n + x_n . r)), in eight directions at once.
 
 Where all elements share one frame, g comes out of the sum, and the field is the element pattern times the array factor.
+Elements that differ add as vectors if they have a polarisation, and else as numbers.
 """
 
 import math
 from typing import NamedTuple
 
-from arrayspec.model.element import DIPOLE, ISOTROPIC, ElementPattern
+from arrayspec.model.element import ISOTROPIC, ElementPattern
+from arrayspec.model.kernels import vector as vectors
 from arrayspec.model.kernels.element import element_field
+from arrayspec.model.vector import VectorPattern
 from arrayspec.native.jit import helper, kernel
-from arrayspec.native.lanes import WIDTH, Lanes, at_least, fused, load, put, root, sincos, splat, store
+from arrayspec.native.lanes import WIDTH, Lanes, at_least, fused, load, put, sincos, splat, store
 from arrayspec.support.ndarrays import Complexes, Floats
 
 # An element's row: its position in wavelengths, and its weight as phase (in turns) and amplitude, and as two parts.
@@ -58,12 +61,18 @@ def extent(positions: Floats) -> tuple[float, float]:
 
 @kernel
 def pack(
-    positions: Floats, frequency_ratio: float, amplitude: Floats, phase: Floats, steer: Floats, out: Batch
+    positions: Floats,
+    frequency_ratio: float,
+    amplitude: Floats,
+    phase: Floats,
+    steer: Floats,
+    elements: Floats,
+    floors: Floats,
 ) -> None:
     """Fill the elements and floors of a batch. The steering phase, -position . steer, is added to `phase`."""
-    count = out.elements.shape[1]
-    for p in range(len(out.elements)):
-        at, rows = positions[min(p, len(positions) - 1)], out.elements[p]
+    count = elements.shape[1]
+    for p in range(len(elements)):
+        at, rows = positions[min(p, len(positions) - 1)], elements[p]
         amplitudes, phases = amplitude[min(p, len(amplitude) - 1)], phase[min(p, len(phase) - 1)]
         summed = 0.0
         for first in range(0, count, WIDTH):
@@ -78,7 +87,7 @@ def pack(
                 rows[n, AMPLITUDE] = amplitudes[n]
                 rows[n, REAL], rows[n, IMAGINARY] = amplitudes[n] * cos[n - first], amplitudes[n] * sin[n - first]
                 summed += abs(amplitudes[n])
-        out.floors[p] = (NOISE_FLOOR * summed) * (NOISE_FLOOR * summed)
+        floors[p] = (NOISE_FLOOR * summed) * (NOISE_FLOOR * summed)
 
 
 @helper
@@ -88,33 +97,59 @@ def _phasor(elements: Floats, n: int, u: Lanes, v: Lanes, w: Lanes) -> tuple[Lan
 
 
 @helper
-def _power_of_turned_elements(array: Array, u: Lanes, v: Lanes, w: Lanes) -> Lanes:
-    """Dipoles add as vectors: one along the axis d radiates along d - (d . r) r. Other patterns are scalar."""
-    zero = splat(0.0)
-    real_x, real_y, real_z, imaginary_x, imaginary_y, imaginary_z, summed = zero, zero, zero, zero, zero, zero, zero
+def _port_phasors(array: Array, vector: VectorPattern, first: int, x: float, y: float, z: float) -> tuple[Lanes, Lanes]:
+    """Sine and cosine of the whole phase, at their phase centres, of eight embedded elements in one direction."""
+    rows, centres, turns = array.elements, vector.centres, splat(0.0)
+    for n in range(first, min(first + WIDTH, len(rows))):
+        path = (rows[n, X] + centres[n, 0]) * x + (rows[n, Y] + centres[n, 1]) * y + (rows[n, Z] + centres[n, 2]) * z
+        turns = put(turns, n - first, rows[n, PHASE] + path)
+    return sincos(turns)
+
+
+@helper
+def _embedded_field(array: Array, vector: VectorPattern, u: Lanes, v: Lanes, w: Lanes) -> vectors.Vector:
+    """One direction at a time, in which all ports share a cell of the table."""
+    count, by_real, by_imaginary = len(array.elements), vectors.no_vector(), vectors.no_vector()
+    for k in range(WIDTH):
+        cell = vectors.cell_of(array.pattern, vector.nodes, u[k], v[k], w[k])
+        real, imaginary = splat(0.0), splat(0.0)  # the nodes times these parts of their weights
+        for first in range(0, count, WIDTH):
+            sin, cos = _port_phasors(array, vector, first, u[k], v[k], w[k])
+            for n in range(first, min(first + WIDTH, count)):
+                node = array.elements[n, AMPLITUDE] * vectors.interpolated(vector.nodes, cell, n)
+                real, imaginary = fused(cos[n - first], node, real), fused(sin[n - first], node, imaginary)
+        by_real, by_imaginary = vectors.with_lane(by_real, k, real), vectors.with_lane(by_imaginary, k, imaginary)
+    return vectors.add_scaled(by_real, by_imaginary, splat(0.0), splat(1.0))
+
+
+@helper
+def _power_of_unlike_elements(array: Array, vector: VectorPattern | None, u: Lanes, v: Lanes, w: Lanes) -> Lanes:
+    if vector is not None:
+        field = _embedded_field(array, vector, u, v, w) if vector.embedded else _turned_field(array, vector, u, v, w)
+        return at_least(vectors.polarised_power(vector, field, u, v, w), array.floor * vector.peak * vector.peak)
+    real, imaginary, summed = splat(0.0), splat(0.0), splat(0.0)
     for n in range(len(array.elements)):
-        frame = array.frames[n]
         sin, cos = _phasor(array.elements, n, u, v, w)
-        x = array.elements[n, AMPLITUDE] * element_field(array.pattern, frame, u, v, w)
-        summed = summed + x
-        if array.pattern.shape == DIPOLE:
-            along = frame[2, 0] * u + frame[2, 1] * v + frame[2, 2] * w
-            dx, dy, dz = frame[2, 0] - along * u, frame[2, 1] - along * v, frame[2, 2] - along * w
-            size = x / root(at_least(dx * dx + dy * dy + dz * dz, 1e-22))
-            x, y, z = size * dx, size * dy, size * dz
-            real_y, imaginary_y = real_y + y * cos, imaginary_y + y * sin
-            real_z, imaginary_z = real_z + z * cos, imaginary_z + z * sin
-        real_x, imaginary_x = real_x + x * cos, imaginary_x + x * sin
-    real = real_x * real_x + real_y * real_y + real_z * real_z
-    imaginary = imaginary_x * imaginary_x + imaginary_y * imaginary_y + imaginary_z * imaginary_z
-    return at_least(real + imaginary, NOISE_FLOOR * NOISE_FLOOR * summed * summed)
+        size = array.elements[n, AMPLITUDE] * element_field(array.pattern, array.frames[n], u, v, w)
+        real, imaginary, summed = real + size * cos, imaginary + size * sin, summed + size
+    return at_least(real * real + imaginary * imaginary, NOISE_FLOOR * NOISE_FLOOR * summed * summed)
+
+
+@helper
+def _turned_field(array: Array, vector: VectorPattern, u: Lanes, v: Lanes, w: Lanes) -> vectors.Vector:
+    field = vectors.no_vector()
+    for n in range(len(array.elements)):
+        sin, cos = _phasor(array.elements, n, u, v, w)
+        own = vectors.element_vector(array.pattern, vector, array.frames[n], u, v, w)
+        field = vectors.add_scaled(field, own, array.elements[n, AMPLITUDE] * cos, array.elements[n, AMPLITUDE] * sin)
+    return field
 
 
 @helper
 def power(array: Array, u: Lanes, v: Lanes, w: Lanes) -> Lanes:
     """|F|^2 in the directions (u, v, w)."""
     if len(array.frames) > 1:
-        return _power_of_turned_elements(array, u, v, w)
+        return _power_of_unlike_elements(array, array.pattern.vector, u, v, w)
     elements = array.elements
     real, imaginary = splat(0.0), splat(0.0)
     for n in range(len(elements)):
@@ -141,7 +176,7 @@ def power_at(start: int, stop: int, batch: Batch, directions: Floats, out: Float
 
 @kernel
 def steering_vectors(batch: Batch, directions: Floats, out: Complexes) -> None:
-    """The terms [P, M, N] of the sum at unit amplitude, without polarisation, in directions [P or 1, 3, M]."""
+    """The terms [P, M, N] of the sum of scalar elements at unit amplitude, in directions [P or 1, 3, M]."""
     count = out.shape[1]
     for p in range(len(out)):
         array, at = pick(batch, p), directions[min(p, len(directions) - 1)]
@@ -155,3 +190,55 @@ def steering_vectors(batch: Batch, directions: Floats, out: Complexes) -> None:
                 sin, cos = field * sin, field * cos
                 for k in range(WIDTH):
                     out[p, i + k, n] = complex(cos[k], sin[k])
+
+
+@helper
+def _store_components(out: Complexes, k: int, n: int, parts: tuple[Lanes, Lanes, Lanes, Lanes], lane: int) -> None:
+    out[k, 0, n] = complex(parts[0][lane], parts[1][lane])
+    if out.shape[1] > 1:
+        out[k, 1, n] = complex(parts[2][lane], parts[3][lane])
+
+
+@helper
+def _embedded_terms(array: Array, vector: VectorPattern, u: Lanes, v: Lanes, w: Lanes, out: Complexes) -> None:
+    """Here the lanes of a vector are eight ports in one direction."""
+    sin_theta, cos_phi, sin_phi = vectors.azimuth(vector, u, v)
+    for k in range(WIDTH):
+        cell = vectors.cell_of(array.pattern, vector.nodes, u[k], v[k], w[k])
+        angles = splat(sin_theta[k]), splat(cos_phi[k]), splat(sin_phi[k])
+        for first in range(0, len(array.elements), WIDTH):
+            ports, own = range(first, min(first + WIDTH, len(array.elements))), vectors.no_vector()
+            for n in ports:
+                own = vectors.with_lane(own, n - first, vectors.interpolated(vector.nodes, cell, n))
+            sin, cos = _port_phasors(array, vector, first, u[k], v[k], w[k])
+            own = vectors.add_scaled(vectors.no_vector(), own, cos, sin)
+            parts = vectors.components(vector.polarization, own, angles, splat(w[k]))
+            for n in ports:
+                _store_components(out, k, n, parts, n - first)
+
+
+@helper
+def _turned_terms(array: Array, vector: VectorPattern, u: Lanes, v: Lanes, w: Lanes, out: Complexes) -> None:
+    angles = vectors.azimuth(vector, u, v)
+    for n in range(len(array.elements)):
+        sin, cos = _phasor(array.elements, n, u, v, w)
+        own = vectors.element_vector(array.pattern, vector, array.frames[n], u, v, w)
+        parts = vectors.components(
+            vector.polarization, vectors.add_scaled(vectors.no_vector(), own, cos, sin), angles, w
+        )
+        for k in range(WIDTH):
+            _store_components(out, k, n, parts, k)
+
+
+@kernel
+def polarised_steering_vectors(batch: Batch, vector: VectorPattern, directions: Floats, out: Complexes) -> None:
+    """The same [P, M, K, N] for elements that differ and add as vectors."""
+    count = out.shape[1]
+    for p in range(len(out)):
+        array, at = pick(batch, p), directions[min(p, len(directions) - 1)]
+        for i in range(0, count, WIDTH):
+            u, v, w = load(at, i), load(at, count + i), load(at, 2 * count + i)
+            if vector.embedded:
+                _embedded_terms(array, vector, u, v, w, out[p, i : i + WIDTH])
+            else:
+                _turned_terms(array, vector, u, v, w, out[p, i : i + WIDTH])
