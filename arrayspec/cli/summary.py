@@ -7,16 +7,31 @@ from rich.text import Text
 
 from arrayspec.cli.terminal import number, say, show_table
 from arrayspec.metrics.catalogue import METRICS
+from arrayspec.pattern.beams import DIFFERENCE, PENCIL, SHAPED
 from arrayspec.result import Result, TermRow
-from arrayspec.spec.sections import ZONE_KEYS
+from arrayspec.spec.zone_keys import ZONE_KEYS
 from arrayspec.units import frequency_text
 
 _STOPPED = {"converged": "; many starts agree", "interrupted": "; interrupted"}
-_OF_EACH_CONDITION = ("sll_db", "level_db", "hpbw_deg", "directivity_dbi", "pointing_error_deg")
+_OF_EACH_CONDITION = (
+    "sll_db",
+    "level_db",
+    "ripple_db",
+    "null_depth_db",
+    "hpbw_deg",
+    "directivity_dbi",
+    "gain_dbi",
+    "eirp_dbw",
+    "active_reflection_db",
+    "pointing_error_deg",
+)
 
 
 def figure(name: str, value: float | None) -> str:
-    return number(value, 0 if name == "active_elements" else 3 if name == "sll_ratio" or METRICS[name].length else 2)
+    return number(
+        value,
+        0 if name == "active_elements" else 3 if name in ("sll_ratio", "slope_per_deg") or METRICS[name].length else 2,
+    )
 
 
 def _label(name: str, unit: str) -> str:
@@ -25,9 +40,18 @@ def _label(name: str, unit: str) -> str:
 
 def _term(given: dict[str, Any]) -> str:
     where = "".join(f" {key.removesuffix('_deg')} {given[key]}" for key in ZONE_KEYS if key in given)
+    where = where[:50] + " less its shape" * (given.get("shape", "flat") != "flat")
+    where += f", {given['polarization']}" if "polarization" in given else ""
     low, high = given.get("min"), given.get("max")
     limits = [f" {sign} {limit:g}" for sign, limit in ((">=", low), ("<=", high)) if limit is not None]
-    return given["metric"] + where[:50] + (f" = {low:g}" if limits and low == high else ",".join(limits))
+    return given["metric"] + where + (f" = {low:g}" if limits and low == high else ",".join(limits))
+
+
+def _fitting(result: Result) -> list[str]:
+    """The metrics that the result's kind of beam has."""
+    beam = result.spec["beam"]
+    kind = SHAPED if "coverage" in beam else DIFFERENCE if "difference" in beam else PENCIL
+    return [name for name in result.metrics if kind in METRICS[name].kind.beams]
 
 
 def _show_metrics(out: Console, result: Result) -> None:
@@ -37,12 +61,12 @@ def _show_metrics(out: Console, result: Result) -> None:
         heading = f"{alone.name} alone" if alone.feasible else f"{alone.name} alone (infeasible)"
         columns = {"uniform": result.uniform, heading: alone.metrics, "polished": result.metrics}
     unit, count = result.spec["geometry"]["unit"], len(result.conditions)
-    rows = ([_label(name, unit), *(figure(name, c.get(name)) for c in columns.values())] for name in result.metrics)
+    rows = ([_label(name, unit), *(figure(name, c.get(name)) for c in columns.values())] for name in _fitting(result))
     show_table(out, [f"worst of {count} conditions" if count > 1 else "metric", *columns], rows)
 
 
 def _show_conditions(out: Console, result: Result) -> None:
-    names, rows = [name for name in _OF_EACH_CONDITION if name in result.metrics], []
+    names, rows = [name for name in _OF_EACH_CONDITION if name in _fitting(result)], []
     for c in result.conditions:
         frequency = frequency_text(c.frequency_hz) if c.frequency_hz else "-"
         rows.append([f"{c.theta_deg:g}, {c.phi_deg:g}", frequency, *(figure(name, c.metrics[name]) for name in names)])

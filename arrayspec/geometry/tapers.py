@@ -13,6 +13,7 @@ TAPERS |= {
     "uniform": ("boxcar", ()),
     "chebyshev": ("chebwin", ("sll_db",)),
     "taylor": ("taylor", ("nbar", "sll_db")),
+    "bayliss": ("", ("nbar", "sll_db")),
     "kaiser": ("kaiser", ("beta",)),
     "hamming": ("hamming", ()),
     "hann": ("hann", ()),
@@ -23,6 +24,34 @@ TAPERS |= {
 }
 
 
+# Bayliss's fits, as polynomials in the sidelobe level in dB, of A and of the first four zeros of the ideal pattern.
+BAYLISS_RANGE_DB = (15, 40)
+_BAYLISS = np.array(
+    [
+        [0.30387530, -0.05042922, -0.00027989, -0.00000343, -0.00000002],
+        [0.98583020, -0.03338850, 0.00014064, 0.00000190, 0.00000001],
+        [2.00337487, -0.01141548, 0.00041590, 0.00000373, 0.00000001],
+        [3.00636321, -0.00683394, 0.00029281, 0.00000161, 0.00000000],
+        [4.00518423, -0.00501795, 0.00021735, 0.00000088, 0.00000000],
+    ]
+)
+
+
+def _bayliss(count: int, nbar: int, sll_db: float) -> Floats:
+    """The sizes of a difference beam's weights: samples of the sum over m < nbar of B_m sin(2 pi (m + 1/2) x / L).
+
+    B_m is the pattern at u = m + 1/2, and the pattern is given by its zeros, which are stretched to meet the uniform
+    aperture's at nbar + 1/2. See Bayliss, "Design of Monopulse Antenna Difference Patterns with Low Sidelobes" (1968).
+    """
+    a, *first = np.polynomial.polynomial.polyval(sll_db, _BAYLISS.T)
+    zeros = np.array([*first, *np.hypot(a, np.arange(5, nbar + 1))])[:nbar]
+    zeros, u = zeros[:-1] * (nbar + 0.5) / zeros[-1], np.arange(nbar) + 0.5
+    others = np.where(np.eye(nbar, dtype=bool), 1.0, 1 - np.divide.outer(u, u) ** 2)
+    pattern = (-1) ** np.arange(nbar) * u**2 * (1 - np.divide.outer(u, zeros) ** 2).prod(1) / others.prod(1)
+    values = np.sin(2 * np.pi * np.outer(np.abs(np.arange(count) - (count - 1) / 2) / count, u)) @ pattern
+    return np.asarray(values * np.sign(values.sum()))
+
+
 def taper(kind: str, count: int, *parameters: float) -> Floats:
     """Weights of which the largest has size 1; some may be negative. A level in dB may have either sign."""
     from scipy import signal, stats
@@ -31,6 +60,8 @@ def taper(kind: str, count: int, *parameters: float) -> Floats:
         warnings.simplefilter("ignore")  # scipy's advice on Chebyshev levels is about spectral analysis
         if kind == "binomial":
             values = stats.binom.pmf(np.arange(count), count - 1, 0.5)
+        elif kind == "bayliss":
+            values = _bayliss(count, int(parameters[0]), -abs(parameters[1]))
         else:
             values = signal.get_window((TAPERS[kind][0], *map(abs, parameters)), count, fftbins=False)
     values = np.where(np.abs(values) < 1e-15, 0.0, values)

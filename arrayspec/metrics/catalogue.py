@@ -2,8 +2,10 @@
 
 from typing import Any
 
-from arrayspec.metrics import directivity, integrals, layout, levels, widths
+from arrayspec.metrics import difference, directivity, gain, integrals, layout, levels, widths
 from arrayspec.metrics.metric import LOWEST_DB, Kind, Metric
+from arrayspec.pattern.beams import PENCIL
+from arrayspec.pattern.zones import AtBeam
 from arrayspec.support.registry import Registry
 
 METRICS: Registry[Metric] = Registry("metric")
@@ -16,9 +18,10 @@ def add(name: str, summary: str, kind: Kind, **properties: Any) -> Metric:
     return METRICS.add(name, Metric(name, summary, kind, **properties))
 
 
-def standard_metrics(geometry: str) -> list[str]:
-    """The metrics that every result has for this kind of geometry."""
-    return [name for name, metric in METRICS.items() if metric.standard and metric.needs in ("", geometry)]
+def standard_metrics(geometry: str, beam: str = PENCIL) -> list[str]:
+    """The metrics that every result has for these kinds of geometry and beam. Those of a pencil beam may be null."""
+    usual = [metric for metric in METRICS.values() if metric.standard and metric.needs in ("", geometry)]
+    return [metric.name for metric in usual if {PENCIL, beam} & set(metric.kind.beams)]
 
 
 LEVEL: dict[str, Any] = {"absent": LOWEST_DB, "margin": _LEVEL_MARGIN_DB, "scale": 1}
@@ -43,9 +46,45 @@ add(
 )
 add(
     "level_db",
-    "Level in a zone, relative to the beam direction: the highest for `max`, the lowest for `min`.",
+    "Level in a zone, relative to the beam: the highest for `max`, the lowest for `min`.",
     levels.ZoneLevel(),
     **LEVEL,
+)
+add(
+    "ripple_db",
+    "Of a shaped beam: highest less lowest of level less shape, over the coverage.",
+    levels.Ripple(),
+    absent=-LOWEST_DB,
+    least=0,
+    margin=_LEVEL_MARGIN_DB,
+    scale=0.1,
+    standard=True,
+)
+NULL_DEPTH = add(
+    "null_depth_db",
+    "Of a difference beam: the level in the beam direction, relative to the higher lobe.",
+    levels.NullDepth(zone=AtBeam()),
+    standard=True,
+    **LEVEL,
+)
+add(
+    "slope_per_deg",
+    "Of a difference beam: the slope of the field at the null, over the higher lobe's field.",
+    difference.NullSlope(),
+    worse=-1,
+    least=0,
+    margin=1e-6,
+    scale=0.005,
+    standard=True,
+    holds_beam=True,
+)
+LOBE_IMBALANCE = add(
+    "lobe_imbalance_db",
+    "Of a difference beam: the higher lobe over the lower.",
+    difference.LobeImbalance(),
+    least=0,
+    margin=_LEVEL_MARGIN_DB,
+    scale=0.5,
 )
 add(
     "directivity_dbi",
@@ -56,6 +95,29 @@ add(
     margin=_LEVEL_MARGIN_DB,
     scale=0.3,
     standard=True,
+    holds_beam=True,
+)
+_ABSOLUTE: dict[str, Any] = {**LEVEL, "worse": -1, "scale": 0.3, "holds_beam": True}
+GAIN = add(
+    "gain_dbi",
+    "Realised gain where embedded patterns or coupling give it, else directivity; in a zone, or at the peak.",
+    gain.Gain(),
+    **_ABSOLUTE,
+)
+add(
+    "eirp_dbw",
+    "Gain times the power fed, with the strongest element at `element_power_w`; in a zone, or at the peak.",
+    gain.Eirp(),
+    **_ABSOLUTE,
+)
+add(
+    "taper_loss_db",
+    "What the weights lose in the beam direction against uniform ones; large for a superdirective array.",
+    gain.TaperLoss(),
+    absent=-LOWEST_DB,
+    least=0,
+    margin=1e-4,
+    scale=0.3,
     holds_beam=True,
 )
 POINTING_ERROR = add(
@@ -78,6 +140,7 @@ add(
     standard=True,
 )
 add("aperture", "Largest straight distance between active elements.", layout.Aperture(), least=0, standard=True)
+add("radius", "Largest distance of an active element from the origin.", layout.Radius(), least=0)
 add("circumference", "Circumference of a circular layout.", layout.Circumference(), least=0, standard=True)
 add(
     "dynamic_range_db",

@@ -30,11 +30,16 @@ class Directivity(Kind):
         return 10 * np.log10(pattern.peak / pattern.mean_power)
 
     def jacobian(self, pattern: SampledPattern, query: Query, chain: ChainRule) -> Jacobian:
-        """d ln D = 2 d|F| / |F| - d mean / mean, and d mean = 2 Re(sum of q_m conj(F_m) dF_m) is one adjoint."""
-        model, mean = pattern.model, pattern.mean_power[:, None]
-        rings = _ISOTROPIC_RINGS if model.manifold.is_isotropic else pattern.accuracy.least_rings
-        directions, weights = model.manifold.quadrature(rings)
-        radiated = model.sum_sensitivity(directions, model.field(directions) * weights[:, None])
+        """d ln D / 2 = d|F| / |F| - d ln(rms field)."""
         peak, gradients = magnitudes(pattern, chain, pattern.peak_direction[:, None])
-        gradients = gradients / peak[..., None] - chain.apply(radiated, mean.shape) / mean[..., None]
-        return labelled(10 * np.log10(peak**2 / mean), DB_PER_NEPER * gradients)
+        gradients = gradients / peak[..., None] - radiated_gradient(pattern, chain)
+        return labelled(10 * np.log10(peak**2 / pattern.mean_power[:, None]), DB_PER_NEPER * gradients)
+
+
+def radiated_gradient(pattern: SampledPattern, chain: ChainRule) -> Floats:
+    """The gradient [P, 1, D] of ln(rms field). Half of d mean = Re(sum of q_m conj(F_m) dF_m) is one adjoint."""
+    model, mean = pattern.model, pattern.mean_power[:, None]
+    rings = _ISOTROPIC_RINGS if model.manifold.is_isotropic else pattern.accuracy.least_rings
+    directions, weights = model.manifold.quadrature(rings)
+    radiated = model.sum_sensitivity(directions, model.field(directions) * weights[:, None])
+    return chain.apply(radiated, mean.shape) / mean[..., None]

@@ -8,6 +8,7 @@ import numpy as np
 
 from arrayspec.geometry.directions import along
 from arrayspec.metrics.metric import Kind, Query
+from arrayspec.pattern.beams import PENCIL
 from arrayspec.support.ndarrays import Floats
 
 if TYPE_CHECKING:
@@ -36,7 +37,7 @@ def _cells(pattern: SampledPattern) -> _Cells:
 class CutIntegral(Kind):
     """No solver knows its structure: it is only scored, and refinement takes its gradient by differences."""
 
-    has_jacobian = False
+    has_jacobian, beams = False, (PENCIL,)
 
     @property
     def needs(self) -> str:

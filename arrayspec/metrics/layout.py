@@ -73,6 +73,28 @@ class Aperture(Distance):
         return self._pairs(pattern, chain, 1, 4 if len(chain.positions) == 1 else 2 * pattern.model.count)
 
 
+class Radius(Kind):
+    """The largest |x_n| of an active element. Each element is a piece."""
+
+    of_pattern, is_length, by_active, beyond_region = False, True, True, True
+
+    def _radii(self, pattern: SampledPattern) -> Floats:
+        return np.where(pattern.model.amplitudes != 0, np.linalg.norm(pattern.model.manifold.positions, axis=2), 0.0)
+
+    def measure(self, pattern: SampledPattern, query: Query) -> Floats:
+        return self._radii(pattern).max(1)
+
+    def jacobian(self, pattern: SampledPattern, query: Query, chain: ChainRule) -> Jacobian:
+        if not chain.positions:
+            return chain.constant(pattern.model.size)
+        radii = self._radii(pattern)
+        outwards = pattern.model.manifold.positions / np.where(radii > 0, radii, np.inf)[..., None]
+        gradients = np.zeros((*radii.shape, chain.size))
+        for axis, moves in chain.positions.items():
+            gradients[..., chain.position_columns] += outwards[..., axis, None] * moves
+        return labelled(radii, gradients)
+
+
 class Circumference(Kind):
     """2 pi times the elements' mean distance from the z axis, which differ where a ring is built with errors."""
 

@@ -11,21 +11,23 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from arrayspec.metrics.jacobian import DB_PER_NEPER, ChainRule, Jacobian
+from arrayspec.metrics.jacobian import DB_PER_NEPER, ChainRule, Jacobian, labelled
 from arrayspec.metrics.metric import LOWEST_DB, Kind, Query
-from arrayspec.pattern.peaks import HIGHEST, Peaks
-from arrayspec.pattern.zones import Zone
+from arrayspec.pattern.beams import DIFFERENCE, PENCIL, SHAPED
+from arrayspec.pattern.peaks import HIGHEST, LOWEST, Peaks
+from arrayspec.pattern.zones import WHOLE_REGION, Zone
 from arrayspec.support.ndarrays import Floats
 
 if TYPE_CHECKING:
     from arrayspec.pattern.sampled import SampledPattern
 
 _TINY = 1e-300
-_LEAST_RATIO = 10 ** (LOWEST_DB / 10)
+_RIPPLE_EXTREMES = 24  # so many of the highest and of the lowest points of a coverage are followed
+LEAST_RATIO = 10 ** (LOWEST_DB / 10)
 
 
 @dataclass(frozen=True)
@@ -41,31 +43,33 @@ class Level(Kind):
     def _of_power(self, ratio: Floats) -> Floats:
         return np.sqrt(ratio) if self.as_ratio else 10 * np.log10(ratio)
 
-    def _in_unit(self, ratios: Jacobian, sense: float) -> Jacobian:
-        """Ratios are put on the tangent to the dB scale at the most extreme of them, so they stay nearly linear."""
-        if self.as_ratio:
-            return ratios
-        extreme = np.maximum(sense * np.fmax.reduce(sense * ratios.values, 1, keepdims=True), 1e-15)
-        values = DB_PER_NEPER * (np.log(extreme) + ratios.values / extreme - 1)
-        return ratios._replace(values=values, gradients=ratios.gradients * (DB_PER_NEPER / extreme[..., None]))
+    def _in_unit(self, found: Jacobian, sense: float) -> Jacobian:
+        return found if self.as_ratio else in_db(found, sense)
+
+
+def in_db(found: Jacobian, sense: float) -> Jacobian:
+    """Ratios are put on the tangent to the dB scale at the most extreme of them, so they stay nearly linear."""
+    extreme = np.maximum(sense * np.fmax.reduce(sense * found.values, 1, keepdims=True), 1e-15)
+    values = DB_PER_NEPER * (np.log(extreme) + found.values / extreme - 1)
+    return found._replace(values=values, gradients=found.gradients * (DB_PER_NEPER / extreme[..., None]))
 
 
 @dataclass(frozen=True)
 class SidelobeLevel(Level):
     """The region outside the main lobe, relative to the main lobe's peak. Both move with the design."""
 
-    by_nulls = True
+    by_nulls, beams = True, (PENCIL, DIFFERENCE)
 
     def measure(self, pattern: SampledPattern, query: Query) -> Floats:
         return self._of_power(pattern.sidelobes.power[:, 0] / pattern.peak)
 
     def jacobian(self, pattern: SampledPattern, query: Query, chain: ChainRule) -> Jacobian:
-        return self._in_unit(_ratios(pattern, chain, pattern.sidelobes, pattern.peak_direction, False), HIGHEST)
+        return self._in_unit(ratios(pattern, chain, query, pattern.sidelobes, pattern.peak_direction[:, None]), HIGHEST)
 
 
 @dataclass(frozen=True)
 class ZoneLevel(Level):
-    """A zone, relative to the beam direction."""
+    """A zone, relative to the pattern's reference: the beam direction, or the peak of a shaped or difference beam."""
 
     zone: Zone | None = None  # None where each term gives its own
 
@@ -75,19 +79,57 @@ class ZoneLevel(Level):
 
     @property
     def own_zone(self) -> Zone | None:
-        return self.zone
+        return self.zone or WHOLE_REGION
 
     def measure(self, pattern: SampledPattern, query: Query) -> Floats:
         assert query.zone is not None
-        power = pattern.extremes(query.zone, query.sense).power[:, 0]
-        return self._of_power(np.clip(power / np.maximum(pattern.beam_power, _TINY), _LEAST_RATIO, 1 / _LEAST_RATIO))
+        power = pattern.polarised(query.polarization).extremes(query.zone, query.sense).power[:, 0]
+        reference = np.maximum(pattern.reference.power[:, 0], _TINY)
+        return self._of_power(np.clip(power / reference, LEAST_RATIO, 1 / LEAST_RATIO))
 
     def jacobian(self, pattern: SampledPattern, query: Query, chain: ChainRule) -> Jacobian:
         assert query.zone is not None
-        beam = np.broadcast_to(pattern.view.beam, (pattern.model.size, 3))
-        may_be_null = query.sense == HIGHEST and not query.zone.follows_beam
-        ratios = _ratios(pattern, chain, pattern.extremes(query.zone, query.sense), beam, may_be_null)
-        return self._in_unit(ratios, query.sense)
+        peaks = pattern.polarised(query.polarization).extremes(query.zone, query.sense)
+        return self._in_unit(ratios(pattern, chain, query, peaks, pattern.reference.directions), query.sense)
+
+
+@dataclass(frozen=True)
+class NullDepth(ZoneLevel):
+    beams = (DIFFERENCE,)
+
+
+class Ripple(Kind):
+    """The highest less the lowest level in the coverage, with its shape taken out: two masks at once."""
+
+    beams = (SHAPED,)
+
+    def _extremes(self, pattern: SampledPattern) -> list[Peaks]:
+        assert pattern.beam.coverage is not None
+        return [pattern.extremes(pattern.beam.coverage, sense) for sense in (HIGHEST, LOWEST)]
+
+    def measure(self, pattern: SampledPattern, query: Query) -> Floats:
+        high, low = (peaks.power[:, 0] for peaks in self._extremes(pattern))
+        return 10 * np.log10(high / np.maximum(low, LEAST_RATIO * high))
+
+    def jacobian(self, pattern: SampledPattern, query: Query, chain: ChainRule) -> Jacobian:
+        """Each pair of a peak and a trough is a piece. Both are numbered in the order of their places."""
+        sides = []
+        for power, directions in self._extremes(pattern):
+            count = int(np.clip(np.isfinite(power).sum(1).max(), 1, _RIPPLE_EXTREMES))
+            places = np.where(np.isfinite(power), directions[..., 0] + np.pi * directions[..., 1], np.inf)
+            order = np.argsort(places[:, :count], 1)
+            size, gradients = magnitudes(pattern, chain, np.take_along_axis(directions, order[..., None], 1))
+            sides += [10 * np.log10(np.take_along_axis(power, order, 1)), DB_PER_NEPER * gradients / size[..., None]]
+        high, of_high, low, of_low = sides
+        values = (high[:, :, None] - low[:, None]).reshape(len(high), -1)
+        labels = (_RIPPLE_EXTREMES * np.arange(high.shape[1])[:, None] + np.arange(low.shape[1])).ravel()
+        gradients = (of_high[:, :, None] - of_low[:, None]).reshape(*values.shape, -1)
+        return labelled(values, gradients, np.broadcast_to(labels, values.shape))
+
+
+class Reference(NamedTuple):
+    magnitude: Floats  # [P, 1]
+    gradients: Floats  # [P, 1, D]
 
 
 def magnitudes(
@@ -98,23 +140,34 @@ def magnitudes(
     return magnitude, chain.apply(sensitivity, magnitude.shape)
 
 
-def _ratios(pattern: SampledPattern, chain: ChainRule, peaks: Peaks, reference: Floats, near_null: bool) -> Jacobian:
-    """q = |F| / |F_ref| at each peak, with dq = (d|F| - q d|F_ref|) / |F_ref|.
+def ratios(
+    pattern: SampledPattern, chain: ChainRule, query: Query, peaks: Peaks, reference: Floats | Reference
+) -> Jacobian:
+    """q = |F| / (shape |F_ref|) at each peak, with dq = (d|F| / shape - q d|F_ref|) / |F_ref|.
 
-    Near a null, |F| is the tip of a cone, which one tangent plane describes badly. With `near_null` each peak gets
-    four: for the parts of F in phase and in quadrature with its present value, with either sign.
+    The reference may be given as directions [P, 1, 3]. Near a null, |F| is the tip of a cone, which one tangent plane
+    describes badly. So where a null may be asked for, each peak gets four: for the parts of F in phase and in
+    quadrature with its present value, with either sign.
     """
-    present = np.isfinite(peaks.power)
+    present, source, zone = np.isfinite(peaks.power), pattern.polarised(query.polarization), query.zone
     count = max(1, int(present.sum(1).max()))
     directions = peaks.directions[:, :count]
-    magnitude, gradients = magnitudes(pattern, chain, np.concatenate([reference[:, None], directions], 1))
-    unit = np.maximum(magnitude[:, :1], _TINY)
-    ratio = magnitude[:, 1:] / unit
-    in_phase = (gradients[:, 1:] - ratio[..., None] * gradients[:, :1]) / unit[..., None]
+    if source is pattern and not isinstance(reference, Reference):  # one call serves both
+        both = magnitudes(pattern, chain, np.concatenate([reference, directions], 1))
+        (unit, of_unit), (magnitude, gradients) = (part[:, :1] for part in both), (part[:, 1:] for part in both)
+    else:
+        unit, of_unit = reference if isinstance(reference, Reference) else magnitudes(pattern, chain, reference)
+        magnitude, gradients = magnitudes(source, chain, directions)
+    unit = np.maximum(unit, _TINY)
+    scale = np.broadcast_to(1 / unit, magnitude.shape)
+    if zone and any(part.curve for part in zone.parts):
+        scale = scale * np.sqrt(peaks.power[:, :count]) / np.maximum(magnitude, _TINY)
+    ratio = magnitude * scale
+    in_phase = gradients * scale[..., None] - ratio[..., None] * (of_unit / unit[..., None])
     ratio = np.where(present[:, :count], ratio, np.nan)
-    if not near_null:
+    if zone is None or zone.follows_beam or query.sense == LOWEST:
         return Jacobian(ratio, in_phase, np.zeros(ratio.shape, int), directions)
-    in_quadrature = magnitudes(pattern, chain, directions, 1j)[1] / unit[..., None]
+    in_quadrature = magnitudes(source, chain, directions, 1j)[1] * scale[..., None]
     return Jacobian(
         np.concatenate([ratio, -ratio, 0 * ratio, 0 * ratio], 1),
         np.concatenate([in_phase, -in_phase, in_quadrature, -in_quadrature], 1),

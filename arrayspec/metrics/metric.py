@@ -6,7 +6,8 @@ import math
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, ClassVar, NamedTuple
 
-from arrayspec.pattern.peaks import HIGHEST, LOWEST
+from arrayspec.pattern.beams import ALL_BEAMS
+from arrayspec.pattern.peaks import HIGHEST
 from arrayspec.pattern.zones import Zone
 from arrayspec.support.ndarrays import Floats
 
@@ -26,16 +27,17 @@ class Kind:
     by_active: ClassVar[bool] = False  # jumps when an amplitude reaches zero
     beyond_region: ClassVar[bool] = False  # depends on more than the pattern in the region and the amplitudes
     by_radiated_power: ClassVar[bool] = False  # needs the element's pattern in all directions
+    beams: ClassVar[tuple[str, ...]] = ALL_BEAMS  # the kinds of beam that have it
     has_jacobian: ClassVar[bool] = True  # else refinement takes finite differences
 
     @property
     def needs(self) -> str:
-        """What a spec must have for it: "zone", "above_db", "cut", "circular" or nothing."""
+        """What a spec may or must have for it: "zone", "above_db", "cut", "circular" or nothing."""
         return ""
 
     @property
     def own_zone(self) -> Zone | None:
-        """The zone that it is always about, if the spec does not give one."""
+        """The zone that it is about if the spec does not give one."""
         return None
 
     def measure(self, pattern: SampledPattern, query: Query) -> Floats:
@@ -70,7 +72,7 @@ class Metric:
 
     @property
     def in_db(self) -> bool:
-        return self.name.endswith(("_db", "_dbi"))
+        return self.name.endswith(("_db", "_dbi", "_dbw"))
 
 
 class Query(NamedTuple):
@@ -80,11 +82,13 @@ class Query(NamedTuple):
     zone: Zone | None = None
     above_db: float | None = None
     sense: float = HIGHEST  # which extreme of the zone
+    polarization: str | None = None  # None for the pattern's own
+    element_power_w: float = 1.0
 
     @property
     def worse(self) -> int:
         """+1 if the value is the highest of its pieces and conditions, -1 if the lowest."""
-        return -1 if self.sense == LOWEST else self.metric.worse
+        return int(self.sense) if self.zone else self.metric.worse
 
     @property
     def absent(self) -> float:

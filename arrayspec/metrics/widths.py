@@ -17,6 +17,7 @@ from arrayspec.geometry.directions import along, between_deg
 from arrayspec.metrics.jacobian import DB_PER_NEPER, ChainRule, Jacobian, labelled
 from arrayspec.metrics.levels import magnitudes
 from arrayspec.metrics.metric import Kind, Query
+from arrayspec.pattern.beams import PENCIL
 from arrayspec.support.ndarrays import Floats
 
 if TYPE_CHECKING:
@@ -61,7 +62,11 @@ def _widths_deg(pairs: list[Floats]) -> list[Floats]:
     return [360 * (pair[:, 1] - pair[:, 0]) for pair in pairs]
 
 
-class NullWidth(Kind):
+class OfMainLobe(Kind):
+    beams = (PENCIL,)
+
+
+class NullWidth(OfMainLobe):
     """Between the first minima, in the plane where that is wider. An upper limit on it is not convex."""
 
     by_nulls = True
@@ -75,7 +80,7 @@ class NullWidth(Kind):
         return labelled(np.stack(_widths_deg(pairs), 1), drift[:, 1::2] - drift[:, ::2])
 
 
-class HalfPowerWidth(Kind):
+class HalfPowerWidth(OfMainLobe):
     """Between the half-power points. An upper limit on it holds if the level at that width is under half power."""
 
     def measure(self, pattern: SampledPattern, query: Query) -> Floats:
@@ -91,7 +96,7 @@ class HalfPowerWidth(Kind):
         return labelled(np.stack(_widths_deg(pairs), 1), drift[:, 1::2] - drift[:, ::2])
 
 
-class ShoulderSlope(Kind):
+class ShoulderSlope(OfMainLobe):
     """|d(level in dB) / d ln(angle from the top)| at the flattest inflection of the flanks."""
 
     def measure(self, pattern: SampledPattern, query: Query) -> Floats:
@@ -108,7 +113,7 @@ class ShoulderSlope(Kind):
         return labelled(np.abs(slopes), (relative[:, 2] - relative[:, 0]) * factor[..., None])
 
 
-class Pointing(Kind):
+class Pointing(OfMainLobe):
     """The angle from the beam direction to the main lobe's peak."""
 
     def measure(self, pattern: SampledPattern, query: Query) -> Floats:

@@ -4,8 +4,9 @@ import numpy as np
 
 from arrayspec.geometry.directions import UP, along
 from arrayspec.model.array import ArrayModel
-from arrayspec.pattern import cuts, region
+from arrayspec.pattern import cuts, region, zoom
 from arrayspec.pattern.accuracy import Accuracy
+from arrayspec.pattern.beams import Beam
 from arrayspec.pattern.kernels.grid import Grid
 from arrayspec.pattern.peaks import HIGHEST, Peaks, merged
 from arrayspec.pattern.view import View
@@ -14,15 +15,39 @@ from arrayspec.support.lazy import lazy
 from arrayspec.support.ndarrays import Floats
 
 _NO_SPANS = np.empty((0, 2))
+_PENCIL = Beam()
 
 
 class SampledPattern:
+    """That of a pencil beam. `beam_patterns` has the other kinds."""
+
     def __init__(
-        self, model: ArrayModel, view: View, accuracy: Accuracy, keep: int = 1, half_power: bool = True
+        self,
+        model: ArrayModel,
+        view: View,
+        accuracy: Accuracy,
+        keep: int = 1,
+        half_power: bool = True,
+        beam: Beam = _PENCIL,
     ) -> None:
         """`keep` is the number of peaks wanted of each search. Without `half_power` those points are skipped."""
         self.model, self.view, self.accuracy, self.keep, self._half_power = model, view, accuracy, keep, half_power
+        self.beam = beam
         self._extremes: dict[tuple[Zone, float], Peaks] = {}
+        self._polarised: dict[str, SampledPattern] = {}
+
+    def polarised(self, name: str | None) -> "SampledPattern":
+        """The pattern in another polarisation; with None, this one."""
+        if name is not None and name not in self._polarised:
+            self._polarised[name] = SampledPattern(self.model.polarised(name), self.view, self.accuracy, self.keep)
+        return self if name is None else self._polarised[name]
+
+    def as_pencil(self, view: View, keep: int) -> "SampledPattern":
+        """The same pattern, with the lobe in another direction of its region taken for the main lobe."""
+        other = SampledPattern(self.model, view, self.accuracy, keep, half_power=False)
+        if not view.is_cut:
+            other._grid = self._grid
+        return other
 
     @lazy
     def cuts(self) -> list[cuts.Cut]:
@@ -46,7 +71,7 @@ class SampledPattern:
         """Power [P] at the top of the main lobe."""
         return self.cuts[0].peak if self.view.is_cut else self._lobes[0].power[:, 0]
 
-    @lazy
+    @property
     def peak_direction(self) -> Floats:
         return along(self.view.planes[0], self.cuts[0].top) if self.view.is_cut else self._lobes[0].directions[:, 0]
 
@@ -60,25 +85,46 @@ class SampledPattern:
         return self.model.power(self.view.beam[None])[:, 0]
 
     @lazy
+    def reference(self) -> Peaks:
+        """The power [P, 1] and the direction that levels are relative to."""
+        return Peaks(self.beam_power[:, None], np.broadcast_to(self.view.beam, (self.model.size, 1, 3)))
+
+    @property
+    def isotropic_power(self) -> Floats:
+        """Power [P] at which the gain is 0 dBi."""
+        manifold = self.model.manifold
+        if manifold.is_realised:
+            return np.asarray((self.model.amplitudes**2).sum(1))
+        return self.mean_power if manifold.element.whole else np.full(self.model.size, np.nan)
+
+    @lazy
     def mean_power(self) -> Floats:
         """Power [P] averaged over the sphere."""
         return self.model.mean_power(self.accuracy.least_rings)
 
     def extremes(self, zone: Zone, sense: float = HIGHEST) -> Peaks:
-        """The highest or lowest points of a zone, and all of its isolated points."""
+        """The highest or lowest points of a zone, and all of its isolated points. Its shape is divided out."""
         if (zone, sense) not in self._extremes:
             self._extremes[zone, sense] = self._find_extremes(zone, sense)
         return self._extremes[zone, sense]
 
     def _find_extremes(self, zone: Zone, sense: float) -> Peaks:
-        model, view, points, parts = self.model, self.view, zone.points(), []
+        model, points = self.model, zone.points()
+        found = [peaks for part in zone.parts for peaks in self._search(part, sense)]
         if len(points):
-            parts.append(Peaks(model.power(points), np.broadcast_to(points, (model.size, *points.shape))))
-        for arcs in zone.outline(view):
-            samples = self.cuts[0].found.samples if view.is_cut and arcs.circle is view.planes[0] else None
-            parts.append(cuts.extremes_on_arcs(model, arcs, sense, self.accuracy, self.keep, samples))
-        if (interior := zone.interior(view)) is not None:
-            parts.append(region.extremes_within(model, self._grid, view, self.accuracy, self.keep, interior, sense))
-        if not parts:  # under this condition, nothing of the zone is in the region
+            found.insert(0, Peaks(model.power(points), np.broadcast_to(points, (model.size, *points.shape))))
+        if not found:  # under this condition, nothing of the zone is in the region
             return Peaks(np.full((model.size, 1), np.nan), np.broadcast_to(UP, (model.size, 1, 3)))
-        return merged(parts, sense, max(self.keep, len(points)))
+        return merged(found, sense, max(self.keep, len(points)))
+
+    def _search(self, part: Zone, sense: float) -> list[Peaks]:
+        model, view, interior, found = self.model, self.view, part.interior(self.view), []
+        if not part.is_plain:
+            search = zoom.ZoneSearch(model, view, part, sense, self.accuracy, self.keep)
+            return zoom.on_outline(search) + ([] if interior is None else [zoom.in_interior(search, self._grid)])
+        for arcs in part.outline(view):
+            samples = self.cuts[0].found.samples if view.is_cut and arcs.circle is view.planes[0] else None
+            found.append(cuts.extremes_on_arcs(model, arcs, sense, self.accuracy, self.keep, samples))
+        if interior is not None:
+            found.append(region.extremes_within(model, self._grid, view, self.accuracy, self.keep, interior, sense))
+        return found

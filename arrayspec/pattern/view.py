@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from arrayspec.geometry.directions import direction
+from arrayspec.geometry.directions import angles_deg, direction
 from arrayspec.support.lazy import lazy
 from arrayspec.support.ndarrays import Floats
 
@@ -18,6 +18,7 @@ class View:
     region: str
     theta_deg: float
     phi_deg: float
+    upright: bool = False  # the elevation cut of a line along z, which runs from theta 0 to 180
 
     @property
     def is_cut(self) -> bool:
@@ -25,7 +26,7 @@ class View:
 
     @property
     def ends_at_horizon(self) -> bool:
-        return self.region in ("elevation", "hemisphere")
+        return self.region in ("elevation", "hemisphere") and not self.upright
 
     @lazy
     def beam(self) -> Floats:
@@ -47,10 +48,26 @@ class View:
         """An angle along the first plane, in turns from the beam."""
         return (angle_deg - self.origin_deg) / 360
 
+    def words_for(self, place: Floats) -> str:
+        """A direction as a user would give it."""
+        theta, phi = angles_deg(place)
+        _, beam, tangent = self.planes[0]
+        if not self.is_cut or abs(place @ np.cross(beam, tangent)) > 1e-6:
+            return f"theta {theta:.2f}, phi {phi % 359.995:.2f}"
+        angle = self.origin_deg + np.degrees(np.arctan2(place @ tangent, place @ beam))
+        return f"{'phi' if self.region == 'azimuth' else 'theta'} {round(angle, 2) + 0.0:.2f}"
+
+    @property
+    def range_deg(self) -> tuple[int, int]:
+        """The angles that may be given along a cut; in a 2-D region, those of theta."""
+        ranges = {"elevation": (-90, 90), "azimuth": (-720, 720), "hemisphere": (0, 90), "sphere": (0, 180)}
+        return (0, 180) if self.upright else ranges[self.region]
+
     @lazy
     def extent(self) -> tuple[float, float]:
         """The ends of a cut, in turns from the beam."""
-        return (-0.5, 0.5) if self.region == "azimuth" else (self.turns(-90), self.turns(90))
+        low, high = self.range_deg
+        return (-0.5, 0.5) if self.region == "azimuth" else (self.turns(low), self.turns(high))
 
     @lazy
     def unrolled(self) -> Floats:

@@ -1,16 +1,18 @@
 """Zones: the sets of directions that a term is about. Each can test, sample and outline itself.
 
 The extremes of a pattern over a zone lie at its isolated `points`, on its `outline`, or at a peak or trough in its
-`interior`. Those three are all that a measurement or a solver asks of a zone.
+`interior`. Those three are all that a measurement or a solver asks of a zone. One of several ranges, or with
+a shape that has corners, is a `Union`, whose `parts` are taken one by one.
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
 from arrayspec.geometry.directions import UP, along, between_deg, cone, direction
+from arrayspec.pattern.shapes import Curve
 from arrayspec.pattern.view import View
 from arrayspec.support.lazy import lazy
 from arrayspec.support.ndarrays import Bools, Floats
@@ -23,6 +25,13 @@ class Arcs(NamedTuple):
     circle: Floats
     spans: Floats  # [A, 2]: from and to, in turns
 
+    def at(self, turns: Floats) -> Floats:
+        return along(self.circle, turns)
+
+    def length(self, low: float, high: float) -> float:
+        """Of a span, in radians."""
+        return float((high - low) * 2 * np.pi * np.linalg.norm(self.circle[1]))
+
 
 class Interior(NamedTuple):
     """The directions r with least <= r . axis <= most."""
@@ -34,6 +43,32 @@ class Interior(NamedTuple):
 
 class Zone:
     """An empty zone, and the base of all others. `view` is that of the condition under which the zone is used."""
+
+    curve: Curve | None = None  # the shape
+
+    @property
+    def parts(self) -> tuple["Zone", ...]:
+        return (self,)
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether it has no shape, and only circles for borders."""
+        return self.curve is None
+
+    def angle_deg(self, view: View, directions: Floats) -> Floats:
+        """The angle that a shape goes by, for directions [..., 3]."""
+        return between_deg(directions, view.beam)
+
+    def shape_db(self, view: View, directions: Floats) -> Floats:
+        return self.curve.db(self.angle_deg(view, directions)) if self.curve else np.zeros(directions.shape[:-1])
+
+    def part(self, low_deg: float, high_deg: float, curve: Curve) -> "Zone | None":
+        """What lies in a range of `angle_deg`, with a shape. None if that is no more than one of the zone's ends."""
+        raise NotImplementedError
+
+    def flattened(self) -> "Zone":
+        """The same directions with no shape."""
+        return replace(self, curve=None) if self.curve else self  # type: ignore[type-var]
 
     @property
     def follows_beam(self) -> bool:
@@ -70,9 +105,9 @@ class Zone:
         symmetry of a square, so that a solver can leave out those that symmetry makes alike.
         """
         parts = [self.points()]
-        for circle, spans in self.outline(view):
-            evenly_in_sine = flat and view.region == "elevation"
-            parts += [_sample_arc(circle, low, high, step, evenly_in_sine) for low, high in spans]
+        for arcs in self.outline(view):
+            evenly_in_sine = flat and view.region == "elevation" and view.ends_at_horizon
+            parts += [_sample_arc(arcs, low, high, step, evenly_in_sine) for low, high in arcs.spans]
         if self.interior(view) is not None:
             region = _sample_region(view, step, flat)
             parts.append(region[self.contains(view, region)])
@@ -102,6 +137,16 @@ class CutRange(Zone):
     home: View
     low_deg: float
     high_deg: float
+    curve: Curve | None = None
+
+    def angle_deg(self, view: View, directions: Floats) -> Floats:
+        _, beam, tangent = self.home.planes[0]
+        angle = self.home.origin_deg + np.degrees(np.arctan2(directions @ tangent, directions @ beam))
+        return angle - 360 * np.rint((angle - (self.low_deg + self.high_deg) / 2) / 360.000001)
+
+    def part(self, low_deg: float, high_deg: float, curve: Curve) -> Zone | None:
+        common = _common((self.low_deg, self.high_deg), low_deg, high_deg)
+        return common and CutRange(self.home, *common, curve)
 
     def outline(self, view: View) -> list[Arcs]:
         same_cut = view.region == "azimuth" or view.phi_deg == self.home.phi_deg
@@ -116,6 +161,14 @@ class Band(Zone):
     near_deg: float = 0.0
     far_deg: float = 180.0
     about_beam: bool = True
+    curve: Curve | None = None
+
+    def angle_deg(self, view: View, directions: Floats) -> Floats:
+        return between_deg(directions, direction(*self._axis_deg(view)))
+
+    def part(self, low_deg: float, high_deg: float, curve: Curve) -> Zone | None:
+        common = _common((self.near_deg, self.far_deg), low_deg, high_deg)
+        return common and Band(*common, self.about_beam, curve)
 
     @property
     def follows_beam(self) -> bool:
@@ -147,6 +200,53 @@ class Band(Zone):
 WHOLE_REGION = Band()
 
 
+@dataclass(frozen=True)
+class AtBeam(Zone):
+    """The beam direction alone, as an arc of no length, since it moves with the scan."""
+
+    def outline(self, view: View) -> list[Arcs]:
+        return [Arcs(view.planes[0], np.zeros((1, 2)))]
+
+    def contains(self, view: View, directions: Floats) -> Bools:
+        return between_deg(directions, view.beam) <= _ON_BORDER_DEG
+
+    def is_kept_by(self, view: View, reflection: Floats) -> bool:
+        return np.allclose(reflection @ view.beam, view.beam, 0, 1e-10)
+
+
+@dataclass(frozen=True)
+class Union(Zone):
+    members: tuple[Zone, ...]
+
+    @property
+    def parts(self) -> tuple[Zone, ...]:
+        return self.members
+
+    @property
+    def follows_beam(self) -> bool:
+        return any(part.follows_beam for part in self.members)
+
+    def flattened(self) -> Zone:
+        return Union(tuple(part.flattened() for part in self.members))
+
+    def outline(self, view: View) -> list[Arcs]:
+        return [arcs for part in self.members for arcs in part.outline(view)]
+
+    def contains(self, view: View, directions: Floats) -> Bools:
+        return np.asarray(np.any([part.contains(view, directions) for part in self.members], 0))
+
+    def sample(self, view: View, step: float, flat: bool = False) -> Floats:
+        return np.concatenate([_NONE, *(part.sample(view, step, flat) for part in self.members)])
+
+    def is_kept_by(self, view: View, reflection: Floats) -> bool:
+        return all(part.is_kept_by(view, reflection) for part in self.members)
+
+
+def _common(own: tuple[float, float], low: float, high: float) -> tuple[float, float] | None:
+    first, last = max(own[0], low), min(own[1], high)
+    return (first, last) if first < last or (first, last) == own else None
+
+
 def _visible(view: View, circle: Floats) -> Arcs:
     """The part in the region of a circle that starts at its highest point."""
     centre, swing = circle[0, 2], circle[1, 2]
@@ -158,10 +258,10 @@ def _visible(view: View, circle: Floats) -> Arcs:
     return Arcs(circle, np.array([[-half, half]]))
 
 
-def _sample_arc(circle: Floats, low: float, high: float, step: float, evenly_in_sine: bool) -> Floats:
+def _sample_arc(arcs: Arcs, low: float, high: float, step: float, evenly_in_sine: bool) -> Floats:
     if not evenly_in_sine:
-        steps = (high - low) * 2 * np.pi * np.linalg.norm(circle[1]) / step
-        return along(circle, np.linspace(low, high, 9 + 8 * int(steps / 8)))
+        return arcs.at(np.linspace(low, high, 9 + 8 * int(arcs.length(low, high) / step / 8)))
+    circle = arcs.circle
     zenith = math.atan2(circle[2, 2], circle[1, 2]) / (2 * np.pi)
     first, last = np.sin(2 * np.pi * (np.array([low, high]) - zenith))
     return along(circle, zenith + np.arcsin(np.linspace(first, last, 2 + int((last - first) / step))) / (2 * np.pi))

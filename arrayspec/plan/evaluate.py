@@ -30,7 +30,7 @@ def patterns(
     half_power = any(isinstance(query.metric.kind, HalfPowerWidth) for query in queries)
     for condition in plan.conditions:
         model = condition.model(design)
-        yield SampledPattern(as_built(model) if as_built else model, condition.view, accuracy, keep, half_power)
+        yield condition.sampled(as_built(model) if as_built else model, accuracy, keep, half_power)
 
 
 def unit_of(plan: Plan, query: Query) -> float:
@@ -42,7 +42,9 @@ def record(plan: Plan, pattern: SampledPattern, k: int, values: Values) -> None:
     """Fill row k of each query's values from the pattern under condition k."""
     for query, found in values.items():
         kind = query.metric.kind
-        if k and not kind.of_pattern:
+        if plan.beam.kind not in kind.beams:
+            found[k] = np.nan
+        elif k and not kind.of_pattern:
             found[k] = found[0]
         elif kind.is_length:
             found[k] = kind.measure(pattern, query) * plan.wavelength

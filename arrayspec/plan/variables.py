@@ -75,16 +75,18 @@ def rounded_phase(phase: Floats, steering: Floats, states: int) -> Floats:
     return np.floor((phase - steering) * states + 0.5 + 1e-9) / states + steering
 
 
-def phase_in_bounds(variable: Variable, phase: Floats, steering: Floats, scanned: bool) -> Floats:
+def phase_in_bounds(
+    phase: Floats, bounds: tuple[Floats, Floats], steering: Floats, states: int, scanned: bool
+) -> Floats:
     """Quantised phases, moved to where their rounded values are within bounds; and rounded, unless `scanned`.
 
     With scan angles, the part of a phase that is less than a state still decides how the other beams are rounded.
     """
-    low, high = variable.bounds.low / 360, variable.bounds.high / 360
-    rounded = rounded_phase(phase, steering, variable.states)
+    low, high = bounds
+    rounded = rounded_phase(phase, steering, states)
     # Bounds of a whole turn hold every state, a turn away if not here. Narrower ones hold the next state, or none.
     whole_turn = high - low >= 1
-    step = np.where(whole_turn, 0.0 if scanned else 1.0, 1 / variable.states)
+    step = np.where(whole_turn, 0.0 if scanned else 1.0, 1 / states)
     up = (rounded < low - _ROUNDING) & (rounded + step <= high + _ROUNDING)
     down = (rounded > high + _ROUNDING) & (rounded - step >= low - _ROUNDING)
     shift = np.where(up, step, np.where(down, -step, 0.0))

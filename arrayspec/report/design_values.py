@@ -17,6 +17,8 @@ def _geometry(plan: Plan, point: Floats, geometry: dict[str, Any]) -> None:
     if layout.key == "angles_deg":
         values = np.where(values > variable.bounds.high + 1e-9, low + (values - low) % 360, values)
         values = np.where(np.abs(values) > 720, values % 360, values)
+    if plan.rotational:
+        values = layout.place(values[None])[0, :, :2].ravel()
     if layout.key == "positions":
         geometry.pop("spacing", None)
     one_step = plan.spec.geometry.kind == "rectangular" and len(values) == 1
@@ -31,12 +33,13 @@ def _excitation(plan: Plan, point: Floats, excitation: dict[str, Any]) -> None:
     signed = plan.size > 0 and taper is not None and taper.min() < 0
     if plan.amplitude or plan.on or signed:
         amplitude = design.amplitude[0]
+        by_element = plan.subarray_index(point) if plan.sizes else slice(None)
         if not amplitude.any():  # only an interrupted or hopeless search ends here, and a spec must radiate
-            amplitude = plan.amplitude.bounds.high if plan.amplitude else plan.fixed.amplitude[0]
+            amplitude = plan.amplitude.bounds.high[by_element] if plan.amplitude else plan.fixed.amplitude[0]
         elif (
             plan.amplitude and not plan.amplitude.states
         ):  # no figure depends on the scale, so all of the range is used
-            high = plan.amplitude.bounds.high
+            high = plan.amplitude.bounds.high[by_element]
             amplitude = np.minimum(amplitude / (amplitude / np.where(high > 0, high, 1)).max(), high)
         excitation.pop("taper", None)
         excitation["amplitude"] = amplitude
@@ -49,3 +52,6 @@ def _excitation(plan: Plan, point: Floats, excitation: dict[str, Any]) -> None:
 def write_values(plan: Plan, point: Floats, data: dict[str, Any]) -> None:
     _geometry(plan, point, data["geometry"])
     _excitation(plan, point, data["excitation"])
+    if plan.sizes:
+        data["subarrays"]["sizes"] = plan.subarray_sizes(point[None])[0].tolist()
+        del data["subarrays"]["count"]

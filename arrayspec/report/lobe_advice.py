@@ -6,12 +6,14 @@ import numpy as np
 
 from arrayspec import limits
 from arrayspec.geometry.directions import along, angles_deg
-from arrayspec.metrics.catalogue import SIDELOBE_LEVEL
+from arrayspec.metrics.catalogue import POINTING_ERROR, SIDELOBE_LEVEL
 from arrayspec.metrics.metric import LOWEST_DB, Query
 from arrayspec.metrics.widths import NullWidth
 from arrayspec.pattern.accuracy import DENSE, FINE
+from arrayspec.pattern.beams import PENCIL, SHAPED
 from arrayspec.pattern.sampled import SampledPattern
 from arrayspec.pattern.view import View
+from arrayspec.pattern.zones import WHOLE_REGION
 from arrayspec.plan.conditions import Condition
 from arrayspec.report.measurement import Measurement
 from arrayspec.support.ndarrays import Floats
@@ -24,6 +26,8 @@ _MIRROR_RADIANS = 1.0  # rms change of the elements' phases from the main lobe; 
 _LOBES, _CONDITIONS = 6, 8  # that are looked at, the highest first
 _ELSEWHERE_DB = 3.0
 _SHALLOW_DB = 1.0
+_OUTSHONE_DB = 3.0
+_NULL_DB, _OFF_BEAM_DEG = -20.0, 1e-3  # of the beam direction, beside the peak
 
 
 def _sort_of(pattern: SampledPattern, direction: Floats, level_db: float) -> str | None:
@@ -45,7 +49,7 @@ def _sort_of(pattern: SampledPattern, direction: Floats, level_db: float) -> str
     return "strong" if level_db > _STRONG_DB else None
 
 
-def _when(condition: Condition) -> str:
+def when(condition: Condition) -> str:
     at = f" at {frequency_text(condition.frequency_hz)}" if condition.frequency_hz else ""
     return f" when steered to theta {condition.view.theta_deg:g}, phi {condition.view.phi_deg:g}{at}"
 
@@ -64,9 +68,37 @@ def _words(sort: str, where: str, level: str, region: str) -> str:
     )
 
 
+def _repeated_coverage(measured: Measurement) -> Iterator[str]:
+    """A shaped beam has no sidelobes to go by, but it may be outshone from outside its coverage."""
+    plan = measured.plan
+    for condition in plan.conditions[:_CONDITIONS]:
+        pattern = condition.pattern(measured.design, FINE)
+        (power,), (place,) = (part[:, 0] for part in pattern.extremes(WHOLE_REGION))
+        if (level_db := 10 * np.log10(power / pattern.peak[0])) > _OUTSHONE_DB:
+            where = plan.view.words_for(place) + (when(condition) if len(plan.conditions) > 1 else "")
+            yield f"The pattern peaks outside the coverage, {level_db:.1f} dB above it, at {where}."
+            return
+
+
+def null_at_beam(measured: Measurement) -> Iterator[str]:
+    plan = measured.plan
+    if not (measured.metrics[POINTING_ERROR.name] or 0) > _OFF_BEAM_DEG:
+        return
+    pattern = plan.conditions[0].pattern(measured.design, FINE)
+    if pattern.beam_power[0] < 10 ** (_NULL_DB / 10) * pattern.peak[0]:
+        offset = np.abs(pattern.peak_direction[0] - plan.view.beam) * np.ptp(measured.design.positions[0], axis=0)
+        yield (
+            "The pattern has a null in the beam direction. If it is meant as a difference beam, set "
+            f'beam.difference = "{"xyz"[offset.argmax()]}" and leave out the 180 degrees, which are then added.'
+        )
+
+
 def strong_lobes(measured: Measurement) -> Iterator[str]:
     """The highest lobe of each sort, under the worst conditions."""
     plan = measured.plan
+    if plan.beam.kind == SHAPED:
+        yield from _repeated_coverage(measured)
+        return
     told: set[str] = set()
     levels = np.nan_to_num(measured.values[Query(SIDELOBE_LEVEL)][:, 0], nan=LOWEST_DB)
     # With isotropic elements nothing holds a grating lobe down.
@@ -83,14 +115,18 @@ def strong_lobes(measured: Measurement) -> Iterator[str]:
                 continue
             told.add(sort)
             theta, phi = angles_deg(direction)
-            level = f"{round(level_db, 1) + 0.0:.1f} dB" + (_when(condition) if len(plan.conditions) > 1 else "")
+            level = f"{round(level_db, 1) + 0.0:.1f} dB" + (when(condition) if len(plan.conditions) > 1 else "")
             yield _words(sort, f"near theta {theta:.0f}, phi {round(float(phi)) % 360}", level, plan.view.region)
 
 
 def elsewhere(measured: Measurement) -> Iterator[str]:
     plan, design, view = measured.plan, measured.design, measured.plan.view
     active = design.positions[0, design.amplitude[0] > 0]
-    if view.region != "elevation" or np.linalg.matrix_rank(active - active.mean(0), 1e-6) < 2:
+    if (
+        view.region != "elevation"
+        or plan.beam.kind != PENCIL
+        or np.linalg.matrix_rank(active - active.mean(0), 1e-6) < 2
+    ):
         return
     model = plan.conditions[0].model(design)
     largest = limits.FLAT_REGION_WAVELENGTHS if model.manifold.separates else limits.REGION_WAVELENGTHS

@@ -5,11 +5,10 @@ from typing import Any
 import numpy as np
 
 from arrayspec import result
-from arrayspec.metrics.catalogue import METRICS, standard_metrics
+from arrayspec.metrics.catalogue import GAIN, METRICS, standard_metrics
 from arrayspec.metrics.layout import Count
 from arrayspec.metrics.metric import Query
 from arrayspec.pattern.accuracy import DENSE
-from arrayspec.pattern.peaks import HIGHEST
 from arrayspec.plan import evaluate
 from arrayspec.plan.conditions import Condition, Design
 from arrayspec.plan.plan import Plan
@@ -17,22 +16,37 @@ from arrayspec.plan.terms import Term, Values, filled
 from arrayspec.support.ndarrays import Floats
 
 
+def shown(plan: Plan, standard: bool = True) -> list[Query]:
+    """What stands in a result's `metrics`: the standard ones that apply, then those that the spec names.
+
+    A gain is shown at the peak if any term takes it there. Else it is the lowest under a floor, or else the highest.
+    """
+    terms = [term for term in (*plan.costs, *plan.constraints) if standard or term.weight != 0]
+    named = [term.lowest if term.metric.worse < 0 and term.wants_high else term.highest for term in terms]
+    usual = [METRICS[name] for name in standard_metrics(plan.spec.geometry.kind, plan.beam.kind)]
+    if plan.conditions[0].manifold.is_realised:
+        usual += [metric for metric in (GAIN,) if all(query.metric is not metric for query in named)]
+    queries = dict.fromkeys([*(Query(metric, metric.kind.own_zone) for metric in usual if standard), *named])
+
+    def rank(query: Query) -> tuple[bool, float]:
+        return query.zone is not None, query.sense
+
+    return [q for q in queries if rank(q) == min(rank(other) for other in queries if other.metric is q.metric)]
+
+
 def reported(plan: Plan) -> list[Query]:
-    """The standard metrics that apply to this layout, then those that the spec names."""
-    usual = [Query(METRICS[name]) for name in standard_metrics(plan.spec.geometry.kind)]
+    """All that a result needs measured."""
     named = [query for term in (*plan.costs, *plan.constraints) for query in (term.highest, term.lowest)]
-    return list(dict.fromkeys([*usual, *named]))
+    return list(dict.fromkeys([*shown(plan), *named]))
 
 
 def worst(values: Values) -> dict[str, Floats]:
     """Each metric's worst value [P] over conditions and zones; NaN if that is one that does not exist."""
     found = {}
-    for metric in dict.fromkeys(query.metric for query in values):
-        own = [rows for query, rows in values.items() if query.metric is metric and query.sense == HIGHEST]
-        if own:
-            rows = np.concatenate(own)
-            row = (metric.worse * np.where(np.isfinite(rows), rows, metric.absent)).argmax(0)
-            found[metric.name] = rows[row, np.arange(rows.shape[1])]
+    for metric, query in {query.metric: query for query in values}.items():
+        rows = np.concatenate([rows for other, rows in values.items() if other.metric is metric])
+        row = (query.worse * np.where(np.isfinite(rows), rows, query.absent)).argmax(0)
+        found[metric.name] = rows[row, np.arange(rows.shape[1])]
     return found
 
 
@@ -54,7 +68,8 @@ class Measurement:
     def __init__(self, plan: Plan, design: Design) -> None:
         self.plan, self.design = plan, design
         self.values = evaluate.measure(plan, design, reported(plan), DENSE)
-        self.metrics = metrics(self.values)
+        self._shown = {query: self.values[query] for query in shown(plan)}
+        self.metrics = metrics(self._shown)
         self.costs = [result.CostRow(**self._row(term), cost=self._worst(term) + 0.0) for term in plan.costs]
         self.constraints = [result.ConstraintRow(**self._row(t), met=self._worst(t) == 0) for t in plan.constraints]
         self.cost = float(sum(term.cost for term in self.costs))
@@ -81,7 +96,7 @@ class Measurement:
                 theta_deg=condition.view.theta_deg,
                 phi_deg=condition.view.phi_deg,
                 frequency_hz=condition.frequency_hz,
-                metrics=metrics({query: rows[k : k + 1] for query, rows in self.values.items()}),
+                metrics=metrics({query: rows[k : k + 1] for query, rows in self._shown.items()}),
             )
             for k, condition in enumerate(self.plan.conditions)
         ]

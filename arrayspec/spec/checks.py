@@ -1,15 +1,18 @@
 """Checks that span several tables. Each yields the problems that it finds."""
 
+import math
 from collections.abc import Iterator
 
 import numpy as np
 
 from arrayspec import limits
 from arrayspec.pattern.view import View
-from arrayspec.spec import meaning
-from arrayspec.spec.bounds import bounds_and_ties, even_positions
+from arrayspec.spec import meaning, subarray_checks
+from arrayspec.spec.bounds import bounds_and_ties, even_positions, line_axis, subarray_index
 from arrayspec.spec.fields import Key, Problem, Problems
 from arrayspec.spec.model import Spec, layout_of
+
+_LEAST_TURN = 0.05  # of the direction cosine along a difference axis, for a radian of angle
 
 
 def units(spec: Spec) -> Problems:
@@ -35,6 +38,9 @@ def layout(spec: Spec) -> Problems:
 
 
 def variables(spec: Spec) -> Problems:
+    if problems := list(subarray_checks.subarrays(spec)):
+        yield from problems
+        return
     size = 0
     for name in spec.variables.given:
         try:
@@ -52,13 +58,20 @@ def population(spec: Spec) -> Problems:
 
 
 def excitation(spec: Spec) -> Problems:
-    count, given = len(even_positions(spec)), spec.excitation
+    count, given, index = len(even_positions(spec)), spec.excitation, subarray_index(spec)
+    groups = count if index is None else index.max() + 1
     for key in ("amplitude", "phase_deg"):
-        values = getattr(given, key)
-        if isinstance(values, list) and len(values) != count:
-            yield Problem(("excitation", key), f"has {len(values)} values, but needs {count}: one for each element")
+        values, also = getattr(given, key), "" if index is None else f"; or {groups}, one for each subarray"
+        if isinstance(values, list) and len(values) not in (count, groups):
+            yield Problem(
+                ("excitation", key), f"has {len(values)} values, but needs {count}: one for each element{also}"
+            )
     if given.taper and spec.geometry.kind not in ("linear", "rectangular"):
         yield Problem("excitation.taper", f"needs a linear or rectangular layout, not {spec.geometry.kind}")
+    elif given.taper and given.taper.kind == "bayliss" and spec.beam.difference is None:
+        yield Problem(
+            "excitation.taper", f'bayliss is for a difference beam; set beam.difference = "{line_axis(spec) or "x"}"'
+        )
     elif given.taper and not np.isfinite(meaning.fixed_amplitude(spec)).all():
         yield Problem("excitation.taper", f"the {given.taper.kind} taper cannot be computed with these values")
     elif given.taper and not meaning.fixed_amplitude(spec).any():
@@ -86,8 +99,22 @@ def beams(spec: Spec) -> Problems:
     for key, view in keyed_views(spec):
         if view.region == "azimuth" and view.theta_deg != 90:
             yield Problem(key, f"theta {view.theta_deg:g} is off the azimuth cut, which is at theta 90")
-        elif abs(view.theta_deg) > (180 if view.region == "sphere" else 90):
+        elif abs(view.theta_deg) > (90 if view.ends_at_horizon else 180) or (view.upright and view.theta_deg < 0):
             yield Problem(key, f"theta {view.theta_deg:g} is outside the region '{view.region}'")
+        elif spec.beam.difference:
+            yield from _difference(spec, view)
+
+
+def _difference(spec: Spec, view: View) -> Problems:
+    axis = spec.beam.difference or ""
+    column = "xyz".index(axis)
+    if not np.ptp(even_positions(spec)[:, column]):
+        yield Problem("beam.difference", f"the layout has no extent along {axis}, so it has no two halves there")
+    elif math.hypot(*(plane[2, column] for plane in view.planes)) < _LEAST_TURN:
+        beam = f"theta {view.theta_deg:g}, phi {view.phi_deg:g}"
+        yield Problem(
+            "beam.difference", f"from the beam at {beam}, the region '{view.region}' does not run along {axis}"
+        )
 
 
 def purpose(spec: Spec) -> Problems:

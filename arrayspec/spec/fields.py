@@ -44,7 +44,7 @@ def _is_list(value: Any) -> str:
     return "#many" if isinstance(value, list) else "#one"
 
 
-def _holds_lists(value: Any) -> str:
+def holds_lists(value: Any) -> str:
     return "#many" if isinstance(value, list) and any(isinstance(item, list) for item in value) else "#one"
 
 
@@ -64,4 +64,4 @@ Range = Annotated[Pair[Number], AfterValidator(_rising)]
 
 # With a discriminator, a fault is reported once, for the form that was meant. Messages leave the # tags out.
 OneOr = Annotated[Annotated[T, Tag("#one")] | Annotated[U, Tag("#many")], Discriminator(_is_list)]
-Ranges = Annotated[Annotated[Range, Tag("#one")] | Annotated[Several[Range], Tag("#many")], Discriminator(_holds_lists)]
+Ranges = Annotated[Annotated[Range, Tag("#one")] | Annotated[Several[Range], Tag("#many")], Discriminator(holds_lists)]

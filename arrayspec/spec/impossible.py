@@ -1,5 +1,6 @@
 """Limits that plainly cannot hold, found before any search. A fixed design is measured instead."""
 
+import itertools
 import math
 from collections import defaultdict
 from collections.abc import Iterator
@@ -9,13 +10,14 @@ import numpy as np
 from arrayspec.metrics.catalogue import METRICS
 from arrayspec.metrics.metric import Query
 from arrayspec.spec import meaning
-from arrayspec.spec.bounds import bounds_and_ties, even_positions
+from arrayspec.spec.bounds import bounds_and_ties, even_positions, line_axis
 from arrayspec.spec.fields import Problem
 from arrayspec.spec.model import Spec, layout_of, wavelength_of
 from arrayspec.spec.size import extent
 
 _SLACK = 1 + 1e-9
-_ROUNDING_DEG = 1e-9
+_ROUNDING_DEG, _ROUNDING_DB = 1e-9, 1e-6
+_MASK_STEP = 0.03  # radians
 
 
 def _least_active(spec: Spec, asked: float) -> int:
@@ -24,6 +26,15 @@ def _least_active(spec: Spec, asked: float) -> int:
         return max(1, math.ceil(asked))
     lowest = bounds_and_ties(spec, "amplitude").low if spec.variables.amplitude else meaning.fixed_amplitude(spec)
     return max(1, math.ceil(asked), int(np.count_nonzero(lowest)))
+
+
+def _widest_gap(count: int, area: float, perimeter: float) -> float:
+    """The d at which Oler's inequality, N <= 2 A / (sqrt(3) d^2) + P / (2 d) + 1, just holds for a convex figure."""
+    return (perimeter / 2 + math.sqrt(perimeter**2 / 4 + 8 * area * (count - 1) / math.sqrt(3))) / (2 * (count - 1))
+
+
+def _least_radius(count: int, apart: float, on_line: bool) -> float:
+    return apart * ((count - 1) / 2 if on_line else 1 / _widest_gap(count, math.pi, 2 * math.pi))
 
 
 def _ranges(spec: Spec, asked: dict[str, float]) -> Iterator[tuple[str, float, float, str]]:
@@ -40,6 +51,17 @@ def _ranges(spec: Spec, asked: dict[str, float]) -> Iterator[tuple[str, float, f
         yield "min_separation", 0, extent(spec) / (active - 1) if active > 1 else math.inf, f"{active} elements here"
     elif active > 1:  # discs or balls of half that distance must fit in one a little larger than the aperture
         yield "aperture", apart * max(1, active ** (1 / max(2, layout.dimensions)) - 1), math.inf, crowd
+    if active > 1 and apart and layout.dimensions < 3 and (line_axis(spec) or not np.ptp(even_positions(spec)[:, 2])):
+        yield "radius", _least_radius(active, apart, line_axis(spec) is not None), math.inf, crowd
+    if active > 1 and layout.dimensions == 2 and spec.variables.positions:
+        free = bounds_and_ties(spec, "positions")
+        width, height = free.high.reshape(-1, 2).max(0) - free.low.reshape(-1, 2).min(0)
+        yield (
+            "min_separation",
+            0,
+            _widest_gap(active, width * height, 2 * (width + height)),
+            f"{active} elements in these bounds",
+        )
     if spec.geometry.kind == "circular" and active > 1:
         yield "circumference", math.pi * apart / math.sin(math.pi / active), math.inf, crowd
     if layout.key == "spacing" and spec.variables.spacing and spec.geometry.kind != "rectangular":
@@ -50,18 +72,18 @@ def _ranges(spec: Spec, asked: dict[str, float]) -> Iterator[tuple[str, float, f
 
 
 def limits(spec: Spec) -> Iterator[Problem]:
+    yield from _crossed_masks(spec)
     if not spec.variables.given:
         return
     yield from _phase_states(spec)
-    view = meaning.views(spec)[0]
     lowest: dict[Query, float] = defaultdict(lambda: -math.inf)
     for term in spec.constraint:
-        query = meaning.query(term, view)
+        query = meaning.query(term, spec)
         lowest[query] = max(lowest[query], -math.inf if term.min is None else term.min)
     asked = {name: max(0.0, lowest[Query(METRICS[name])]) for name in ("active_elements", "min_separation")}
     ranges = list(_ranges(spec, asked))
     for k, term in enumerate(spec.constraint):
-        other = lowest[meaning.query(term, view)]
+        other = lowest[meaning.query(term, spec)]
         if term.max is not None and term.max < other:
             yield Problem(("constraint", k, "max"), f"{term.max:g} cannot hold: another constraint has min = {other:g}")
         for name, least, most, why in ranges:
@@ -73,12 +95,33 @@ def limits(spec: Spec) -> Iterator[Problem]:
                 break
 
 
+def _crossed_masks(spec: Spec) -> Iterator[Problem]:
+    """A floor that lies above a ceiling of the same metric anywhere, which not even a fixed design can be meant for."""
+    view = meaning.views(spec)[0]
+    masks = [(k, term, meaning.query(term, spec)) for k, term in enumerate(spec.constraint)]
+    masks = [mask for mask in masks if mask[2].zone]
+    for (k, floor, low), (j, ceiling, high) in itertools.permutations(masks, 2):
+        if floor.min is None or ceiling.max is None or low._replace(zone=None) != high._replace(zone=None):
+            continue
+        assert low.zone and high.zone
+        for under, over in itertools.product(low.zone.parts, high.zone.parts):
+            at = np.concatenate([under.sample(view, _MASK_STEP), over.sample(view, _MASK_STEP)])
+            at = at[under.contains(view, at) & over.contains(view, at)]
+            excess = floor.min + under.shape_db(view, at) - ceiling.max - over.shape_db(view, at)
+            if excess.max(initial=0) > _ROUNDING_DB:
+                where = f"{view.words_for(at[excess.argmax()])} this floor is {excess.max():.3g} dB above the ceiling"
+                yield Problem(("constraint", k, "min"), f"{floor.min:g} cannot hold: at {where} of constraint.{j}")
+                return
+
+
 def _phase_states(spec: Spec) -> Iterator[Problem]:
     """Each element's bounds must hold a state of its phase shifter. The states are those of the total phase.
 
     With scan angles the bounds apply to the phase before it is rounded, so any will do.
     """
     if spec.variables.phase_deg is None or spec.operating.scan_deg or not (bits := meaning.bits(spec, "phase_deg")):
+        return
+    if spec.subarrays:  # an element whose bounds hold no state takes the nearest one
         return
     step, bounds, beam = 360 / 2**bits, bounds_and_ties(spec, "phase_deg"), meaning.views(spec)[0].beam
     layout = layout_of(spec)

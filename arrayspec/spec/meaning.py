@@ -2,28 +2,32 @@
 
 import numpy as np
 
+from arrayspec.geometry.subarrays import centres
 from arrayspec.geometry.tapers import taper
 from arrayspec.metrics.catalogue import METRICS
+from arrayspec.metrics.gain import Eirp
 from arrayspec.metrics.metric import Query
+from arrayspec.pattern.beams import Beam
 from arrayspec.pattern.view import View
-from arrayspec.pattern.zones import Band, CutRange, Points, Zone
-from arrayspec.spec.bounds import even_positions
+from arrayspec.pattern.zones import Zone
+from arrayspec.spec.bounds import along_line, even_positions, grid_sites, line_axis, subarray_index
 from arrayspec.spec.geometry import Rectangular
-from arrayspec.spec.model import Spec
-from arrayspec.spec.sections import TermKeys
+from arrayspec.spec.model import Spec, wavelength_of
+from arrayspec.spec.sections import Taper, TermKeys
+from arrayspec.spec.zones import zone_of
 from arrayspec.support.ndarrays import Floats
 
 
 def views(spec: Spec) -> list[View]:
     """The beam, then each scan angle. A scan within the plane of an elevation cut keeps that cut's signed theta."""
     region, plane = spec.pattern.region or "", spec.beam.phi_deg
-    found = []
+    found, upright = [], region == "elevation" and line_axis(spec) == "z"
     for theta, phi in [(spec.beam.theta_deg or 0.0, plane), *spec.operating.scan_deg]:
-        if region == "elevation" and (phi - plane) % 360 == 180:
+        if region == "elevation" and not upright and (phi - plane) % 360 == 180:
             theta, phi = -theta, plane
         elif region == "elevation" and (theta == 0 or (phi - plane) % 360 == 0):
             phi = plane
-        found.append(View(region, theta + 0.0, phi))
+        found.append(View(region, theta + 0.0, phi, upright))
     return found
 
 
@@ -35,37 +39,30 @@ def frequency_ratio(spec: Spec, frequency_hz: float | None) -> float:
     return frequency_hz / spec.frequency_hz if frequency_hz and spec.frequency_hz else 1.0
 
 
-def listed_points(term: TermKeys, view: View) -> list[float | list[float]]:
-    """The entries of `at_deg`: angles along the cut, or pairs of theta and phi."""
-    if term.at_deg is None:
-        return []
-    if not isinstance(term.at_deg, list):
-        return [term.at_deg]
-    angles = [item for item in term.at_deg if not isinstance(item, list)]
-    one_pair = not view.is_cut and len(angles) == len(term.at_deg) == 2
-    return [angles] if one_pair else term.at_deg
+def beam(spec: Spec) -> Beam:
+    coverage = spec.beam.coverage
+    return Beam(zone_of(coverage, views(spec)[0]) if coverage else None, spec.beam.difference)
 
 
 def zone(term: TermKeys, view: View) -> Zone | None:
-    """`view` is that of `[beam]`, in whose plane angles along the cut stay when the beam is scanned."""
-
-    def theta_and_phi(at: float | list[float]) -> tuple[float, float]:
-        if isinstance(at, list):
-            return at[0], at[1]
-        return (90.0, at) if view.region == "azimuth" else (at, view.phi_deg)
-
-    if term.at_deg is not None:
-        return Points(tuple(map(theta_and_phi, listed_points(term, view))))
-    if term.between_deg is not None:
-        low, high = term.between_deg
-        return CutRange(view, low, high) if view.is_cut else Band(low, high, about_beam=False)
-    if term.outside_deg is not None:
-        return Band(term.outside_deg)
-    return METRICS[term.metric].kind.own_zone
+    return zone_of(term, view) or METRICS[term.metric].kind.own_zone
 
 
-def query(term: TermKeys, view: View) -> Query:
-    return Query(METRICS[term.metric], zone(term, view), term.above_db)
+def query(term: TermKeys, spec: Spec) -> Query:
+    metric, watts = METRICS[term.metric], spec.excitation.element_power_w or 1.0
+    found = Query(metric, zone(term, views(spec)[0]), term.above_db, polarization=term.polarization)
+    return found._replace(element_power_w=watts) if isinstance(metric.kind, Eirp) else found
+
+
+def steering_deg(spec: Spec) -> Floats:
+    """The phase that each element is given for the beam, on top of which `phase_deg` counts."""
+    positions, index = even_positions(spec) / wavelength_of(spec), subarray_index(spec)
+    steered = positions if index is None or not steers_by_subarray(spec) else centres(positions[None], index[None])[0]
+    return 360 * (beam(spec).added_phase(positions) - steered @ views(spec)[0].beam)
+
+
+def steers_by_subarray(spec: Spec) -> bool:
+    return spec.subarrays is not None and spec.subarrays.steering == "subarray"
 
 
 def bits(spec: Spec, variable: str) -> int | None:
@@ -76,32 +73,51 @@ def bits(spec: Spec, variable: str) -> int | None:
     return own or spec.excitation.phase_bits if variable == "phase_deg" else own
 
 
-def taper_weights(spec: Spec) -> Floats | None:
-    """The taper's weights, which may be negative; None if there is no taper, or a variable replaces it."""
-    shape, geometry = spec.excitation.taper, spec.geometry
-    if shape is None or spec.variables.amplitude:
-        return None
+def _taper_by_element(spec: Spec, shape: Taper) -> Floats:
+    """Across a difference beam's axis, `bayliss` is paired with the Taylor taper of the same level."""
+    geometry = spec.geometry
+
+    def along(axis: str, count: int) -> Floats:
+        kind = "taylor" if shape.kind == "bayliss" and axis != spec.beam.difference else shape.kind
+        return taper(kind, count, *shape.parameters)
+
     if not isinstance(geometry, Rectangular):
-        rank = np.argsort(np.argsort(even_positions(spec)[:, 0], kind="stable"))
-        return taper(shape.kind, len(rank), *shape.parameters)[rank]
-    whole = np.outer(*(taper(shape.kind, count, *shape.parameters) for count in (geometry.rows, geometry.columns)))
-    if geometry.radius is None:
-        return whole.ravel()
-    layout = geometry.model_copy(update={"radius": None}).layout(None)
-    assert layout.given is not None
-    return whole.ravel()[geometry.within(layout.place(layout.given[None])[0])]
+        rank = along_line(spec)
+        return along(line_axis(spec) or "x", len(rank))[rank]
+    return np.outer(along("y", geometry.rows), along("x", geometry.columns)).ravel()[grid_sites(geometry)]
+
+
+def taper_weights(spec: Spec) -> Floats | None:
+    """The taper's weights, which may be negative; None if there is no taper, or a variable replaces it.
+
+    A subarray gets the mean of its elements' weights.
+    """
+    if spec.excitation.taper is None or spec.variables.amplitude:
+        return None
+    weights, index = _taper_by_element(spec, spec.excitation.taper), subarray_index(spec)
+    if index is None:
+        return weights
+    means = (np.bincount(index, weights) / np.bincount(index))[index]
+    return means / (np.abs(means).max() or 1)
+
+
+def _by_element(spec: Spec, given: float | list[float]) -> Floats:
+    """From one value for all, for each subarray, or for each element."""
+    values, count = np.array(given), len(even_positions(spec))
+    return (
+        values[subarray_index(spec)] if values.ndim and len(values) != count else np.broadcast_to(values, count).copy()
+    )
 
 
 def fixed_amplitude(spec: Spec) -> Floats:
     if (weights := taper_weights(spec)) is not None:
         return np.abs(weights)
-    given = spec.excitation.amplitude
-    return np.broadcast_to(np.array(1.0 if given is None else given), len(even_positions(spec))).copy()
+    return _by_element(spec, 1.0 if spec.excitation.amplitude is None else spec.excitation.amplitude)
 
 
 def fixed_phase_deg(spec: Spec) -> Floats:
     """The phases on top of steering. A negative weight of a taper is half a turn."""
-    phase = np.broadcast_to(np.array(spec.excitation.phase_deg or 0.0), len(even_positions(spec))).copy()
+    phase = _by_element(spec, spec.excitation.phase_deg or 0.0)
     if (weights := taper_weights(spec)) is not None:
         phase[weights < 0] += 180
     return phase

@@ -13,6 +13,7 @@ from arrayspec.spec.model import CHOSEN, Spec
 from arrayspec.support.section import Section
 
 _MOST = 50  # of one table's errors; a long list of bad values would otherwise bury the rest
+_TAGS = ("#one", "#many", "#table")  # of the forms that a value may take
 _WANTED = {
     "int_type": "a whole number",
     "float_type": "a number",
@@ -68,7 +69,9 @@ def problems(error: ValidationError, table: str, data: dict[str, Any]) -> Iterat
     items = error.errors(include_url=False)[:_MOST]
     for item in items:
         kind, context, value = item["type"], item.get("ctx", {}), item["input"]
-        key = (table, *(part for part in item["loc"] if part not in ("#one", "#many") or kind == "extra_forbidden"))
+        key = (table, *(part for part in item["loc"] if part not in _TAGS))
+        if kind == "extra_forbidden" and item["loc"][-1] in _TAGS:  # a key that is spelt like a tag
+            key = (*key, item["loc"][-1])
         if kind == "extra_forbidden":
             yield unknown_key(key, data)
         elif kind == "missing":

@@ -4,11 +4,12 @@ from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import AfterValidator, Field, model_validator
 
-from arrayspec.geometry.tapers import TAPERS
+from arrayspec.geometry.tapers import BAYLISS_RANGE_DB, TAPERS
 from arrayspec.metrics.catalogue import METRICS
 from arrayspec.spec.columns import WeightColumns, need_file
 from arrayspec.spec.fields import (
     Angle,
+    Axis,
     Bits,
     Count,
     Hertz,
@@ -16,16 +17,16 @@ from arrayspec.spec.fields import (
     Number,
     OneOr,
     Pair,
+    Polarization,
+    Positive,
     Problem,
-    Range,
     Ranges,
     Several,
     Theta,
     only,
 )
+from arrayspec.spec.zone_keys import ZONE_KEYS, ZoneKeys
 from arrayspec.support.section import Folded, Section
-
-ZONE_KEYS = ("at_deg", "between_deg", "outside_deg")
 
 
 def named_in(registry: Any) -> tuple[Any, ...]:
@@ -39,12 +40,24 @@ def named_in(registry: Any) -> tuple[Any, ...]:
 
 
 class Beam(Section):
-    """Where the array is steered."""
+    """Where the array is steered, and the kind of beam: by default a pencil beam."""
 
     theta_deg: Theta | None = None
     """From +z. By default 90 where the region is `azimuth`, else 0."""
     phi_deg: Angle = 0.0
     """From +x towards +y."""
+    coverage: ZoneKeys | None = None
+    """Makes it a shaped beam: a zone and its shape, as in `{ between_deg = [6, 30], shape = "cosecant" }`."""
+    difference: Axis | None = None
+    """Makes it a difference beam: 180 degrees are added to the elements on the negative side along this axis."""
+
+    @model_validator(mode="after")
+    def _one_kind(self) -> Self:
+        if self.coverage is not None and self.difference is not None:
+            raise Problem("difference", "cannot be given together with coverage")
+        if self.coverage is not None and not self.coverage.zone_keys:
+            raise Problem("coverage", f"needs a zone: one of {', '.join(ZONE_KEYS)}")
+        return self
 
 
 class Taper(Section):
@@ -53,9 +66,9 @@ class Taper(Section):
     kind: Annotated[str, *named_in(TAPERS)]
     """The taper."""
     sll_db: Annotated[float, Field(ge=-200, le=200)] | None = None
-    """For `chebyshev` and `taylor`: the design level, with either sign."""
+    """For `chebyshev`, `taylor` and `bayliss`: the design level, with either sign."""
     nbar: Annotated[int, Field(ge=1, le=100)] | None = None
-    """For `taylor`: the number of nearly equal sidelobes. By default 4."""
+    """For `taylor` and `bayliss`: the number of nearly equal sidelobes. By default 4."""
     beta: Annotated[float, Field(ge=0, le=100)] | None = None
     """For `kaiser`: its shape."""
 
@@ -70,6 +83,9 @@ class Taper(Section):
         for key in keys:
             if key != "nbar" and getattr(self, key) is None:
                 raise Problem(key, f"is missing; the {self.kind} taper needs it")
+        low, high = BAYLISS_RANGE_DB
+        if self.kind == "bayliss" and not low <= abs(self.sll_db or 0) <= high:
+            raise Problem("sll_db", f"must be from {low} to {high} dB, for which Bayliss's coefficients hold")
         if self.sll_db == 0:
             raise Problem("sll_db", "must not be 0")
         return self
@@ -79,13 +95,15 @@ class Excitation(Section):
     """Weights that are not variable."""
 
     amplitude: OneOr[NonNegative, Several[NonNegative]] | None = None
-    """One for all, or one for each element; of the field, not the power. By default 1."""
+    """One for all, or one for each element or subarray; of the field, not the power. By default 1."""
     phase_deg: OneOr[Number, Several[Number]] | None = None
-    """One for all, or one for each element, on top of the steering phase. By default 0."""
+    """One for all, or one for each element or subarray, on top of the steering phase. By default 0."""
     taper: Taper | None = None
     """A classical taper in place of `amplitude`, for `linear` and `rectangular` layouts."""
     phase_bits: Bits | None = None
     """Round each element's total phase to a multiple of 360 / 2^n, for the beam and for each scan angle."""
+    element_power_w: Positive | None = None
+    """For `eirp_dbw`: the power that the strongest element is fed. By default 1."""
     file: str | None = None
     """A table of `amplitude`, `phase_deg` or both, relative to the spec, with a row for each element."""
     file_columns: WeightColumns | None = None
@@ -131,6 +149,13 @@ class Subarrays(Section):
     steering: Annotated[Literal["element", "subarray"], Folded] = "element"
     """Whether each element has a steering phase of its own, or that of its subarray's centre."""
 
+    @model_validator(mode="after")
+    def _one_way(self) -> Self:
+        given = [key for key in ("size", "sizes", "index", "count") if getattr(self, key) is not None]
+        if len(given) != 1:
+            raise Problem(given[1] if given else "size", "give exactly one of size, sizes, index and count")
+        return self
+
 
 class Operating(Section):
     """Further conditions. Every beam is taken at every frequency, and the worst case counts."""
@@ -157,11 +182,33 @@ class Free(Switch):
     """One `[low, high]`, or one for each value; for positions also one for each axis. Angles default to a full turn."""
 
 
+class Positions(Free):
+    """The coordinates of the elements."""
+
+    symmetry: Annotated[Literal["none", "mirror", "rotational"], Folded] = "none"  # type: ignore[assignment]
+    """`mirror` ties opposite elements. `rotational` repeats them `order` times, in a disc within the bounds."""
+    order: Annotated[int, Field(ge=2, le=1000)] | None = None
+    """For `rotational`. It must divide the number of elements, or leave one for the centre."""
+
+    @model_validator(mode="after")
+    def _has_order(self) -> Self:
+        if (self.symmetry == "rotational") != (self.order is not None):
+            raise Problem("order", 'and symmetry = "rotational" need each other')
+        return self
+
+
+class Sizes(Switch):
+    """The sizes of the subarrays along a line."""
+
+    bounds: Ranges | None = None
+    """One `[fewest, most]`, or one for each subarray. By default any size."""
+
+
 class Weight(Free):
     """A variable of the excitation."""
 
     bounds: Ranges | None = None
-    """One `[low, high]`, or one for each element. By default `[0, 1]` for amplitudes and `[-180, 180]` for phases."""
+    """One `[low, high]`, or one for each element or subarray. By default `[0, 1]`; for phases `[-180, 180]`."""
     bits: Bits | None = None
     """2^n even amplitudes across the bounds, or total phases that are multiples of 360 / 2^n."""
 
@@ -179,10 +226,12 @@ class Variables(Section):
     """The gaps of a line, the arcs of a ring, or the steps of a grid."""
     angles_deg: Free | None = None
     """The angles on a ring or an ellipse."""
-    positions: Free | None = None
+    positions: Positions | None = None
     """The coordinates of a `linear` or `custom` layout."""
     radii: Free | None = None
     """The radii of concentric rings or hexagons."""
+    sizes: Sizes | None = None
+    """The sizes of `subarrays.count` subarrays."""
 
     @property
     def given(self) -> dict[str, Switch]:
@@ -190,18 +239,17 @@ class Variables(Section):
 
     @property
     def of_geometry(self) -> list[str]:
-        return [name for name, variable in self.given.items() if type(variable) is Free]
+        return [name for name, variable in self.given.items() if type(variable) in (Free, Positions)]
 
 
-class TermKeys(Section):
+class _Named(Section):
     metric: Annotated[str, *named_in(METRICS)]
     """The metric's name."""
-    at_deg: OneOr[Angle, Several[OneOr[Angle, Pair[Angle]]]] | None = None
-    """For `level_db`: an angle along the cut, or a list of them or of `[theta, phi]` pairs."""
-    between_deg: Range | None = None
-    """For `level_db`: a range of angles along the cut; in a 2-D region, of theta."""
-    outside_deg: Annotated[float, Field(ge=0, le=180)] | None = None
-    """For `level_db`: all of the region that is farther than this from the beam."""
+
+
+class TermKeys(ZoneKeys, _Named):
+    polarization: Polarization | None = None
+    """In place of the pattern's, as for a cross-polar limit. A level stays relative to the pattern's own."""
     above_db: Annotated[float, Field(ge=-300, le=0)] | None = None
     """For `sidelobe_excess_db_deg`: the wanted level."""
     min: Number | None = None
@@ -211,10 +259,11 @@ class TermKeys(Section):
 
     @model_validator(mode="after")
     def _arguments(self) -> Self:
-        takes = {"zone": ZONE_KEYS, "above_db": ("above_db",)}.get(METRICS[self.metric].needs, ())
-        only(self, (*ZONE_KEYS, "above_db"), takes, self.metric)
-        if takes and sum(getattr(self, key) is not None for key in takes) != 1:
-            raise Problem("metric", f"{self.metric} needs {'exactly one of ' * (len(takes) > 1)}{', '.join(takes)}")
+        of_zone = (*ZONE_KEYS, "shape", "polarization")
+        takes = {"zone": of_zone, "above_db": ("above_db",)}.get(METRICS[self.metric].needs, ())
+        only(self, (*of_zone, "above_db"), takes, self.metric)
+        if "above_db" in takes and self.above_db is None:
+            raise Problem("metric", f"{self.metric} needs above_db")
         if self.min is not None and self.max is not None and self.min > self.max:
             raise Problem("min", f"{self.min:g} is above max, {self.max:g}")
         return self

@@ -13,7 +13,6 @@ from arrayspec.metrics.catalogue import METRICS
 from arrayspec.model.array import ArrayModel
 from arrayspec.pattern.accuracy import DENSE
 from arrayspec.plan import evaluate
-from arrayspec.plan.conditions import Design
 from arrayspec.plan.effort import effort_ns
 from arrayspec.plan.plan import Plan
 from arrayspec.report import measurement, patterns
@@ -64,14 +63,12 @@ def study(
     while done < trials and not (done and stop.is_set()):
         shape = min(size, trials - done), plan.count
         amplitude = plan.fixed.amplitude * 10 ** (amplitudes.normal(0, errors.amplitude_db, shape) / 20)
-        design = Design(
-            plan.fixed.positions, amplitude * (failures.random(shape) >= errors.failure_rate), plan.fixed.phase
-        )
+        design = plan.fixed._replace(amplitude=amplitude * (failures.random(shape) >= errors.failure_rate))
         shift = positions.normal(0, errors.position / plan.wavelength, (*shape, 3)) if errors.position else None
         phase = phases.normal(0, errors.phase_deg / 360, shape)
         built = partial(ArrayModel.with_errors, shift=shift, phase=phase)
         values = evaluate.measure(plan, design, queries, DENSE, built)
-        found.append(measurement.worst(values))
+        found.append(measurement.worst({query: values[query] for query in measurement.shown(plan)}))
         alive = design.amplitude.any(1)
         held.append([alive, *(alive & (term.each(values).max(0) == 0) for term in plan.constraints)])
         power = built(condition.model(design)).power(cut)

@@ -1,7 +1,7 @@
 """A property that is computed once."""
 
 from collections.abc import Callable
-from typing import Any, Generic, TypeVar
+from typing import TYPE_CHECKING, Any, Generic, TypeVar
 
 T = TypeVar("T")
 
@@ -16,3 +16,7 @@ class lazy(Generic[T]):
     def __get__(self, instance: Any, owner: type | None = None) -> T:
         value = instance.__dict__[self._compute.__name__] = self._compute(instance)
         return value
+
+    if TYPE_CHECKING:  # the value is a plain attribute, and may be set
+
+        def __set__(self, instance: Any, value: T) -> None: ...
