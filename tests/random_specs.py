@@ -120,6 +120,40 @@ def fixed_spec(seed, folder, regions=("azimuth", "elevation", "hemisphere", "sph
     return spec
 
 
+def shaped_zone(rng, region):
+    """Any zone that has an angle, with any shape that it can take."""
+    pick = chooser(rng)
+    low, high = {"elevation": (-90, 90), "azimuth": (-180, 180), "hemisphere": (0, 90), "sphere": (0, 180)}[region]
+    a, b, c, d = np.sort(rng.uniform(low, high, 4)).tolist()
+    near = rng.uniform(2, 40)
+    forms = [{"between_deg": [a, c]}, {"between_deg": [[a, b], [c, d]]}, {"outside_deg": near}, {"inside_deg": near}]
+    forms += [{"outside_deg": near, "inside_deg": near + rng.uniform(0.1, 60)}]
+    if region in ("hemisphere", "sphere"):
+        centre, turns = rng.uniform(-0.35, 0.35, 2), np.arange(6) + rng.uniform(0, 0.8, 6)
+        star = centre + rng.uniform(0.05, 0.5, (6, 1)) * np.c_[np.cos(turns), np.sin(turns)]
+        circle = [*centre.tolist(), pick(0.01, rng.uniform(0.1, 0.9))]
+        forms += [{key: area} for key in ("inside_uv", "outside_uv") for area in (star.tolist(), circle)]
+    corners = np.sort(rng.uniform(-180 if low else 0, 100, 3))
+    lines = np.c_[[-180, *corners[[0, 1, 1, 2]], 180], rng.uniform(-15, 15, 6)].tolist()
+    return pick(*forms) | {"shape": pick("flat", "cosecant", {"at_1_deg": 29.0, "per_decade": -25.0}, lines, lines)}
+
+
+def shaped_spec(seed, folder, region):
+    """A fixed design under one condition, with a pencil or a shaped beam. Its shapes may be refused."""
+    rng, spec = np.random.default_rng([seed, 2]), fixed_spec(seed, folder, [region])
+    pick = chooser(rng)
+    del spec["operating"]
+    if "file" in spec["element"] or spec["element"].get("facing") == "outward":
+        spec["element"] = {}
+    spec["excitation"]["element_power_w"] = 2.5
+    spec["cost"] = [{"metric": pick("level_db", "gain_dbi", "eirp_dbw"), **shaped_zone(rng, region)}]
+    spec["cost"] += [{"metric": pick("level_db", "gain_dbi", "eirp_dbw")}, {"metric": "taper_loss_db"}]
+    if rng.random() < 0.5:
+        spec["beam"]["coverage"] = shaped_zone(rng, region)
+        spec["cost"].append({"metric": "ripple_db"})
+    return spec
+
+
 def problem(seed, folder):
     """A fixed design with some of its weights set free, one cost, and up to two limits."""
     rng, spec = (
