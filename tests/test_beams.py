@@ -205,7 +205,7 @@ def test_gradients_equal_differences(beam, cost):
         "phase_deg": {"bounds": [-20, 20]},
         "positions": {"bounds": np.reshape(places, (-1, 2)).tolist()},
     }
-    spec = custom(np.zeros((8, 2)), beam=beam, cost=[cost], variables=variables, pattern={"region": "elevation"})
+    spec = custom(np.mean(places, 2), beam=beam, cost=[cost], variables=variables, pattern={"region": "elevation"})
     plan, rng = Plan(load_spec(spec | {"element": {"model": "cosine"}})), np.random.default_rng(1)
     point, way, linearise = rng.uniform(0.3, 0.9, (1, plan.size)), rng.normal(size=plan.size), Lineariser(plan, 8)
     found, group = linearise(point, FINE), linearise.groups[0]

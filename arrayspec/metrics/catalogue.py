@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from arrayspec.metrics import difference, directivity, gain, integrals, layout, levels, widths
+from arrayspec.metrics import difference, directivity, gain, integrals, layout, levels, reflection, widths
 from arrayspec.metrics.metric import LOWEST_DB, Kind, Metric
 from arrayspec.pattern.beams import PENCIL
 from arrayspec.pattern.zones import AtBeam
@@ -119,6 +119,12 @@ add(
     margin=1e-4,
     scale=0.3,
     holds_beam=True,
+)
+ACTIVE_REFLECTION = add(
+    "active_reflection_db",
+    "The largest reflected over incident wave of any active port, while all are driven.",
+    reflection.ActiveReflection(),
+    **LEVEL | {"scale": 0.5},
 )
 POINTING_ERROR = add(
     "pointing_error_deg",

@@ -38,7 +38,7 @@ class Directivity(Kind):
 
 def radiated_gradient(pattern: SampledPattern, chain: ChainRule) -> Floats:
     """The gradient [P, 1, D] of ln(rms field). Half of d mean = Re(sum of q_m conj(F_m) dF_m) is one adjoint."""
-    model, mean = pattern.model, pattern.mean_power[:, None]
+    model, mean = pattern.model.polarised("total"), pattern.mean_power[:, None]
     rings = _ISOTROPIC_RINGS if model.manifold.is_isotropic else pattern.accuracy.least_rings
     directions, weights = model.manifold.quadrature(rings)
     radiated = model.sum_sensitivity(directions, model.field(directions) * weights[:, None])

@@ -8,9 +8,9 @@ import math
 
 import numpy as np
 
-from arrayspec.metrics.directivity import Directivity
 from arrayspec.metrics.layout import Distance
 from arrayspec.pattern.accuracy import SEARCH
+from arrayspec.pattern.beams import DIFFERENCE
 from arrayspec.plan.conditions import Condition
 from arrayspec.plan.plan import Plan
 from arrayspec.spec.size import extent
@@ -19,6 +19,7 @@ _TERM_NS, _TURNED_TERM_NS = 0.9, 15.0  # one element in one direction
 _DIRECTION_NS, _PATTERNED_DIRECTION_NS = 3.0, 15.0  # besides its terms
 _COLUMN_NS, _CELL_NS = 0.3, 5.0  # on a u-v grid: one column of the lattice in one cell, and the search of that cell
 _DESIGN_NS = 800.0
+_IMPEDANCE_NS = 250.0  # of one pair of dipoles
 _LOBE_DIRECTIONS, _CLIMB_DIRECTIONS = 130, 1000  # for pinning down the lobes of a cut, and of a 2-D region
 _USUAL_SIZE = 0.75  # of the most that a layout's bounds allow
 
@@ -32,19 +33,25 @@ def effort_ns(plan: Plan) -> float:
 def _under(plan: Plan, condition: Condition, radius: float) -> float:
     manifold = condition.manifold
     kr = 2 * math.pi * radius * condition.frequency_ratio + 3 + manifold.element.kr
-    direction_ns = plan.count * (_TERM_NS if manifold.shares_element else _TURNED_TERM_NS)
+    direction_ns = plan.count * (_TERM_NS if manifold.has_array_factor else _TURNED_TERM_NS)
     direction_ns += _DIRECTION_NS if manifold.is_isotropic else _PATTERNED_DIRECTION_NS
     directions = math.pi * kr / SEARCH.cut_step + _LOBE_DIRECTIONS * math.sqrt(len(plan.queries))
     total = _DESIGN_NS
-    if plan.view.region == "hemisphere" and plan.layout.dimensions < 3 and manifold.shares_element:
+    if manifold.coupling is not None:
+        total += plan.count**2 * (_IMPEDANCE_NS + plan.count if plan.geometry else 2)
+    zones = [query.zone or plan.beam.coverage for query in plan.queries]
+    zoomed = sum(not part.is_plain for zone in zones if zone for part in zone.parts)
+    directions *= 1 + zoomed + 2 * (plan.beam.kind == DIFFERENCE)
+    if plan.view.region == "hemisphere" and plan.layout.dimensions < 3 and manifold.has_array_factor:
         side, columns = 2 * kr / SEARCH.grid_step + 8, len(np.unique(plan.uniform.positions[0, :, 0]))
         total += side**2 * (_COLUMN_NS * columns + _CELL_NS)
         directions += 2 * side + _CLIMB_DIRECTIONS
     elif not plan.view.is_cut:
         rings = max(2.3 * kr, min(105, 5 * kr))  # in a hemisphere, as `region.sample_region` spaces them
         directions += (4 if plan.view.ends_at_horizon else 8) * rings**2
-    if plan.terms_of(Directivity) and manifold.is_isotropic:
+    radiated = any(term.kind.by_radiated_power for term in plan.terms)
+    if radiated and manifold.is_isotropic:
         total += 2 * plan.count**2
-    elif plan.terms_of(Directivity):
+    elif radiated:
         directions += 6 * max(SEARCH.least_rings, 0.75 * kr) ** 2
     return total + directions * direction_ns

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from arrayspec import result
-from arrayspec.metrics.catalogue import GAIN, METRICS, standard_metrics
+from arrayspec.metrics.catalogue import ACTIVE_REFLECTION, GAIN, METRICS, standard_metrics
 from arrayspec.metrics.layout import Count
 from arrayspec.metrics.metric import Query
 from arrayspec.pattern.accuracy import DENSE
@@ -24,8 +24,11 @@ def shown(plan: Plan, standard: bool = True) -> list[Query]:
     terms = [term for term in (*plan.costs, *plan.constraints) if standard or term.weight != 0]
     named = [term.lowest if term.metric.worse < 0 and term.wants_high else term.highest for term in terms]
     usual = [METRICS[name] for name in standard_metrics(plan.spec.geometry.kind, plan.beam.kind)]
-    if plan.conditions[0].manifold.is_realised:
-        usual += [metric for metric in (GAIN,) if all(query.metric is not metric for query in named)]
+    manifold = plan.conditions[0].manifold
+    if manifold.is_realised and all(query.metric is not GAIN for query in named):
+        usual.append(GAIN)
+    if manifold.scattering is not None:
+        usual.append(ACTIVE_REFLECTION)
     queries = dict.fromkeys([*(Query(metric, metric.kind.own_zone) for metric in usual if standard), *named])
 
     def rank(query: Query) -> tuple[bool, float]:

@@ -113,6 +113,7 @@ def _write_mask(search: Search, table: FieldTable, first_row: int, mask: Samples
         spread(write_blocks, count, ENTRY_NS * _BLOCK_ENTRIES, first_block)
         search.spend(0, ENTRY_NS * search.plan.count * row_count * count / blocks)
     element_field = np.linalg.norm(model.steering_matrix(beam)[0], axis=0).mean()  # towards the beam
+    element_field /= model.manifold.largest_field
     table.weights[first_row : first_row + row_count] = (mask.limit * element_field + 1e-9) ** -2.0
     return first_row + row_count
 
@@ -126,6 +127,7 @@ def tabulate(
     beam, *others = samples
     size, rotation = feed.shape[1] - 1, _components(beam.condition, design)
     largest_entry = max(float(abs(sparse.csc_array(feed)[:, :size]).sum(0).max()), 1e-12)
+    largest_entry *= max(condition.manifold.largest_field for condition in search.plan.conditions)
     feed = feed * (FULL_SCALE / largest_entry / _HEADROOM)
     count = 1 + len(rotation) * sum(len(mask.directions) for mask in others)
     columns = padded(size, PADDING)

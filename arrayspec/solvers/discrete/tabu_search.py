@@ -11,6 +11,7 @@ import numpy as np
 from arrayspec.metrics.layout import Count
 from arrayspec.metrics.widths import NullWidth
 from arrayspec.optimizers.base import Space
+from arrayspec.pattern.beams import PENCIL
 from arrayspec.solvers import main_lobe, masks, starts
 from arrayspec.solvers.archive import Found, best_distinct, score_of
 from arrayspec.solvers.discrete import neighbours
@@ -99,9 +100,9 @@ def _counts(search: Search) -> tuple[float, float]:
 
 
 def _walk(search: Search, elite: list[Found], style: Style) -> list[Found]:
-    """The best design of each chain of one round; none where no term has a mask to guide it."""
+    """The best design of each chain of one round; none where no mask relative to the beam can guide it."""
     plan = search.plan
-    if search.halted or not any(map(masks.has_mask, plan.terms)):
+    if search.halted or plan.beam.kind != PENCIL or plan.sizes or not any(map(masks.has_mask, plan.terms)):
         return []
     variable = plan.discrete[search.budget.iterations % len(plan.discrete)]
     walked = Round(search, variable, np.array([found.point for found in elite]), style).walk(*_counts(search))

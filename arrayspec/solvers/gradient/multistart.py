@@ -33,6 +33,8 @@ _STARTS_FOR_A_BRANCH = 8
 def refusal(plan: Plan) -> str | None:
     if plan.states.all():
         return "no variable is continuous"
+    if plan.sizes:
+        return "the subarrays' sizes are free"
     if plan.geometry and (plan.count > _MOST_MOVING_ELEMENTS or plan.count * plan.geometry.size > _MOST_DERIVATIVES):
         return "the array is too large for derivatives by position"
     return None
