@@ -5,9 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from arrayspec.geometry.directions import along
 from arrayspec.model.array import ArrayModel
 from arrayspec.model.manifold import NOT_STORED
-from arrayspec.model.sampling import TERM_NS
+from arrayspec.model.sampling import TERM_NS, may_transform, transform_pays
 from arrayspec.native.lanes import WIDTH, padded
 from arrayspec.native.threads import spread
 from arrayspec.pattern.accuracy import DENSE, FINE, Accuracy
@@ -22,7 +23,9 @@ _CUSP_SAMPLES = 72_000  # a cusp makes dips of any width; those of 0.005 degrees
 _DOUBT = 0.05  # of the second difference: a parabola misses a sinusoid by 0.002 of it at FINE's step
 _ROUGH_DOUBT = 1.0  # where the pattern may have cusps or ripple
 _FIRST_REACH = 12.0  # over kR: the angle from the beam that holds the main lobe of an ordinary taper
+_SUMMED_REACH = 50.0  # over kR: within this of the beam, no sample is taken from a transform
 _MAIN_LOBE_TERMS = 80  # directions that pinning down a main lobe takes
+_WHOLE_TURN = np.array([[0.0, 1.0]])
 
 
 @dataclass(frozen=True)
@@ -84,13 +87,33 @@ def _heap(arcs: Arcs, samples: int) -> Floats:
     return np.empty((len(arcs.spans) * (samples // 2 + arc_kernels.SPARE_CANDIDATES), 4))
 
 
+def _transformed(model: ArrayModel, arcs: Arcs, samples: Floats, summed_share: float) -> bool:
+    """Fill the samples [P, S] that cover the spans by a transform, if that is faster than a share of their sums."""
+    count = samples.shape[1]
+    if not may_transform(model.manifold, summed_share * count * model.count * TERM_NS):
+        return False
+    wanted = np.zeros(count // WIDTH, bool)  # by whole vectors, as the kernels fill them
+    for low, high in arcs.spans * len(wanted):
+        wanted[np.arange(math.floor(low) - 1, math.ceil(high) + 1) % len(wanted)] = True
+    places = np.flatnonzero(wanted.repeat(WIDTH))
+    directions = along(arcs.circle, places / count)
+    if not transform_pays(model.manifold, model.batch, directions, summed_share):
+        return False
+    samples[:, places] = model.power(directions)
+    return True
+
+
 def find_lobes(model: ArrayModel, arcs: Arcs, accuracy: Accuracy, keep: int, half_power: bool) -> Cut:
     """The main lobe on a great circle that starts at the beam, and the `keep` highest sidelobes within the spans."""
     count, size, whole = samples_on_circle(model, accuracy), model.size, len(arcs.spans) > 0
     stored = model.manifold.phase_factors(arcs.circle, count) if whole and size > 1 else NOT_STORED
     reach = count if whole else math.ceil(_FIRST_REACH / model.manifold.kr * count / (2 * math.pi))
-    search = kernels.LobeSearch(_arc_search(model, arcs, HIGHEST, accuracy), stored, reach, half_power)
     found = kernels.Lobes(np.empty((size, count)), np.empty((size, kernels.COLUMNS)), np.empty((size, keep, 4)))
+    sampled = whole and _transformed(model, Arcs(arcs.circle, _WHOLE_TURN), found.samples, 0.5)
+    if sampled:  # the main lobe is found by comparisons that are finer than a transform's error
+        near = padded(math.ceil(_SUMMED_REACH / model.manifold.kr * count / (2 * math.pi)))
+        found.samples[:, :near] = found.samples[:, -near:] = arc_kernels.UNSAMPLED
+    search = kernels.LobeSearch(_arc_search(model, arcs, HIGHEST, accuracy), stored, reach, half_power, sampled)
 
     def work(start: int, stop: int) -> None:
         kernels.search_lobes(start, stop, model.batch, search, _heap(arcs, count), found)
@@ -107,6 +130,7 @@ def extremes_on_arcs(
     if samples is None:
         count = padded(2 + int(samples_on_circle(model, accuracy) * np.linalg.norm(arcs.circle[1])), 2 * WIDTH)
         samples = np.full((model.size, count), arc_kernels.UNSAMPLED)
+        _transformed(model, arcs, samples, 1.0)
     search, rankings = _arc_search(model, arcs, sense, accuracy), np.empty((model.size, keep, 4))
 
     def work(start: int, stop: int) -> None:

@@ -3,6 +3,7 @@
 import numpy as np
 
 from arrayspec import limits
+from arrayspec.pattern.accuracy import is_nearly_flat
 from arrayspec.spec import meaning
 from arrayspec.spec.bounds import bounds_and_ties, even_positions
 from arrayspec.spec.fields import Problem, Problems
@@ -18,12 +19,35 @@ def extent(spec: Spec) -> float:
     return float(np.linalg.norm(np.ptp(corners, axis=0)))
 
 
+def _elements_are_alike(spec: Spec) -> bool:
+    """Whether all have one pattern and face one way, so that there is an array factor."""
+    turned = spec.element.facing == "outward" or getattr(spec.geometry, "normals", None) is not None
+    return not turned and spec.geometry.kind != "embedded"
+
+
+def _is_flat(spec: Spec, wavelength: float) -> bool:
+    """Whether the array lies in a horizontal plane, or is fixed and nearly does."""
+    shape = layout_of(spec)
+    if shape.dimensions < 3:
+        return True
+    *widths, height = np.ptp(even_positions(spec), axis=0) / wavelength
+    return shape.key not in spec.variables.given and is_nearly_flat(max(widths), height)
+
+
 def electrical_size(spec: Spec) -> Problems:
     highest = max(meaning.frequency_ratio(spec, hertz) for hertz in meaning.frequencies(spec))
-    size, region = extent(spec) / wavelength_of(spec) * highest, spec.pattern.region
-    flat = region == "hemisphere" and layout_of(spec).dimensions < 3 and spec.element.facing != "outward"
-    limit = limits.FLAT_REGION_WAVELENGTHS if flat else limits.REGION_WAVELENGTHS
-    limit = limits.CUT_WAVELENGTHS if meaning.views(spec)[0].is_cut else limit
+    wavelength, region = wavelength_of(spec) / highest, spec.pattern.region
+    size, limit, hint = extent(spec) / wavelength, limits.REGION_WAVELENGTHS, ""
+    if meaning.views(spec)[0].is_cut:
+        limit = limits.CUT_WAVELENGTHS
+    elif size > limit and _elements_are_alike(spec):
+        if region == "hemisphere" and _is_flat(spec, wavelength):
+            limit = limits.FLAT_REGION_WAVELENGTHS
+        elif size <= limits.FLAT_REGION_WAVELENGTHS:
+            hint = (
+                " An array this large is measured only over the region 'hemisphere', and only if the range of its"
+                " heights is at most half the square root of its width, both in wavelengths."
+            )
     if not size <= limit:
         message = f"can be {size:,.0f} wavelengths across; the limit for the region '{region}' is {limit:,}"
-        yield Problem("geometry", f"{message}. Are unit and frequency_hz right?")
+        yield Problem("geometry", f"{message}. Are unit and frequency_hz right?{hint}")

@@ -36,10 +36,11 @@ class GridSearch(NamedTuple):
     beam: Floats
     sidelobes: bool  # find the main lobe, and leave it out
     doubt: float  # a lobe may exceed the estimate from its samples by this share of their second differences
+    candidates: Floats  # [C, 4]: if there are any, only these are climbed; see `list_candidates`
 
 
 class Scratch(NamedTuple):
-    heap: Floats  # [at least twice the longest row or ring, 4]
+    heap: Floats  # [at least twice the longest row or ring, and the candidates, 4]
     in_main_lobe: Bools  # [rows, columns]
 
 
@@ -89,6 +90,32 @@ def _list_ring(ring: Floats, z: float, search: GridSearch, heap: Floats, size: i
             bound = top + _RING_DOUBT * search.doubt * (2 * b - a - c)
             size = push(heap, size, bound, across * math.cos(phi), across * math.sin(phi), z)
     return size
+
+
+@helper
+def _list_lines(grid: Grid, p: int, search: GridSearch, line: int, least: float, heap: Floats) -> tuple[int, int]:
+    """Fill an empty heap from the rows and then the rings, starting at `line`. Return its size and the next line."""
+    rows, size = len(grid.rows), ZERO
+    longest = max(len(grid.columns), grid.ring_power.shape[2])
+    while line < rows + len(grid.ring_heights) and size + longest <= len(heap):
+        if line < rows:
+            size = _list_row(grid, p, line, search, least, heap, size)
+        else:
+            size = _list_ring(grid.ring_power[p, line - rows], grid.ring_heights[line - rows], search, heap, size)
+        line += 1
+    return size, line
+
+
+@kernel
+def list_candidates(grid: Grid, search: GridSearch, line: int, heap: Floats) -> tuple[int, int]:
+    """`_list_lines` of a single array, for a caller that chooses among the candidates itself."""
+    return _list_lines(grid, ZERO, search, line, -math.inf, heap)
+
+
+@kernel
+def least_bound(ranking: Floats, sense: float, floor: float) -> float:
+    """The upper bound that a candidate must exceed to change a ranking."""
+    return to_beat(ranking, sense, floor)
 
 
 @helper
@@ -188,19 +215,18 @@ def _rank_lobes(
     long as one could enter the ranking. That repeats until all are listed, so the heap's size changes no result.
     """
     heap, rules, zone = scratch.heap, search.rules, search.zone
-    rings, longest = len(grid.ring_heights), max(len(grid.columns), grid.ring_power.shape[2])
+    lines = len(grid.rows) + len(grid.ring_heights)
     first_peak = main[0] if search.sidelobes else math.inf  # any lobe as high as this may be the main lobe's own top
-    line, marked = 0, False
+    line, marked = ZERO, False
     clear(out)
-    while line < rings + len(grid.rows):
-        size, least = ZERO, min(first_peak, to_beat(out, rules.sense, array.floor))
-        while line < rings + len(grid.rows) and size + longest <= len(heap):
-            if line < len(grid.rows):
-                size = _list_row(grid, p, line, search, least, heap, size)
-            else:
-                ring = line - len(grid.rows)
-                size = _list_ring(grid.ring_power[p, ring], grid.ring_heights[ring], search, heap, size)
-            line += 1
+    while line < lines:
+        if len(search.candidates):
+            size, line = ZERO, lines
+            for row in search.candidates:
+                size = push(heap, size, row[0], row[1], row[2], row[3])
+        else:
+            least = min(first_peak, to_beat(out, rules.sense, array.floor))
+            size, line = _list_lines(grid, p, search, line, least, heap)
         while size and heap[0, 0] > min(first_peak, to_beat(out, rules.sense, array.floor)):
             x, y, z = heap[0, 1], heap[0, 2], heap[0, 3]
             size = pop(heap, size)

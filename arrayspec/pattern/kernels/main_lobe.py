@@ -32,6 +32,7 @@ class LobeSearch(NamedTuple):
     phase_factors: Floats  # see `Manifold.phase_factors`
     reach: int  # samples on each side of the beam to begin with
     half_power: bool  # whether the half-power points are wanted
+    sampled: bool  # the samples are given, but for those within `reach` that are UNSAMPLED
 
 
 class Lobes(NamedTuple):
@@ -305,10 +306,10 @@ def search_lobes(start: int, stop: int, batch: Batch, search: LobeSearch, heap: 
     circle, count = search.arcs.circle, out.samples.shape[1]
     for p in range(start, stop):
         array, samples, lobe = pick(batch, p), out.samples[p], out.main[p]
-        reach, at_once = search.reach, len(search.arcs.spans) > 0 and len(array.frames) == 1
+        reach, at_once = search.reach, len(search.arcs.spans) > 0 and len(array.frames) == 1 and not search.sampled
         if at_once:
             sample_great_circle(array, circle, search.phase_factors, samples)
-        else:
+        elif not search.sampled:
             for i in range(count):
                 samples[i] = UNSAMPLED
         while True:  # until the samples reach well past both nulls
