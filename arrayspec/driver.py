@@ -20,7 +20,7 @@ from arrayspec.plan.plan import Plan
 from arrayspec.report import advice, measurement
 from arrayspec.report.design import design_data, design_of
 from arrayspec.report.measurement import Measurement
-from arrayspec.result import ElementTable, Metrics, Result, Run, Stage
+from arrayspec.result import Metrics, Result, Run, Stage, element_tables, set_files
 from arrayspec.solvers import named, starts
 from arrayspec.solvers.budget import RunBudget
 from arrayspec.solvers.gradient.warm_up import compiling_ahead
@@ -64,7 +64,7 @@ def _watcher(budget: RunBudget, report: Callable[[Progress], None]) -> Watch:
             return
         plan, evaluations, share, leader = outlook()
         if leader and leader.score != shown:
-            queries = [term.highest for term in (*plan.costs, *plan.constraints) if term.weight != 0]
+            queries = measurement.shown(plan, standard=False)
             values = evaluator.measure(plan, plan.design(leader.point[None]), queries, SEARCH)
             shown, metrics = leader.score, measurement.metrics(values)
         report(Progress(evaluations, budget.clock.seconds, share, shown < INFEASIBLE, metrics))
@@ -154,7 +154,7 @@ def run(
         # The last stage ends on the result's own design.
         staged = [(name, count, _measured(plan, point)) for name, count, point in ends[:-1]]
         staged += [(name, count, found) for name, count, _ in ends[-1:]]
-        is_uniform = all(map(np.array_equal, plan.uniform, found.design))
+        is_uniform = all(map(np.array_equal, plan.uniform[:3], found.design[:3]))
         uniform = found.metrics if is_uniform else Measurement(plan, plan.uniform).metrics
         verdict = _verdict(search, found)
         warnings = [*verdict.notes, *search.notes, *advice.warnings(plan, found)]
@@ -186,15 +186,8 @@ def run(
         ),
         spec=as_data(spec),
         design=design_data(found.plan.spec),
-        element_tables=[
-            ElementTable(
-                frequency_hz=g.frequency_hz,
-                theta_deg=g.theta_deg.tolist(),
-                phi_deg=g.phi_deg.tolist(),
-                gain_db=g.gain_db.tolist(),
-            )
-            for g in spec._gains
-        ],
+        element_tables=element_tables(spec),
+        set_files=set_files(spec),
     )
 
 

@@ -4,6 +4,7 @@ import os
 import re
 import tempfile
 from collections.abc import Iterable
+from functools import partial
 from pathlib import Path
 
 import tomli_w
@@ -11,7 +12,7 @@ import tomli_w
 from arrayspec.errors import ArrayspecError
 from arrayspec.formats import gains
 from arrayspec.formats.text import write_files
-from arrayspec.result import ELEMENT_FILE, RESULT_FILE, Result, gains_of
+from arrayspec.result import ELEMENT_FILE, RESULT_FILE, Result, gains_of, with_set_paths
 
 
 def default_folder(name: str) -> Path:
@@ -39,8 +40,15 @@ def result_names(has_element_file: bool) -> list[str]:
     return ["design.toml", RESULT_FILE, *[ELEMENT_FILE] * has_element_file]
 
 
+def _relative(path: str, folder: Path) -> str:
+    try:
+        return Path(os.path.relpath(path, folder.resolve())).as_posix()
+    except ValueError:  # on another drive
+        return path
+
+
 def write_result(result: Result, folder: Path) -> list[str]:
-    texts = [tomli_w.dumps(result.design), result.to_json()]
+    texts = [tomli_w.dumps(with_set_paths(result.design, partial(_relative, folder=folder))), result.to_json()]
     texts += [gains.write_csv(gains_of(result))] if result.element_tables else []
     return write(folder, dict(zip(result_names(bool(result.element_tables)), texts, strict=True)))
 

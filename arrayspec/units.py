@@ -1,6 +1,7 @@
 """Units of length."""
 
 SPEED_OF_LIGHT = 299_792_458.0
+SAME_FREQUENCY = 2e-4  # of a frequency: files round theirs, and NEC-2 prints five digits
 METRES = {"m": 1.0, "cm": 1e-2, "mm": 1e-3}
 
 

@@ -66,4 +66,6 @@ def read(text: str, name: str) -> PatternFile:
         raise ArrayspecError(
             f"{name}: the two components do not add up to the total; to read one column alone, set element.file_columns"
         )
-    return total_power(name, kind, [Fields(None, theta, phi, components)])
+    # It is not documented which way the unit vectors point where theta is outside its usual range.
+    is_spherical = [names[k] for k in parts] == ["abs(theta)", "abs(phi)"] and 0 <= theta.min() <= theta.max() <= 180
+    return total_power(name, kind, [Fields(None, theta, phi, components, is_spherical)])

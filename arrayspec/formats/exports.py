@@ -19,11 +19,12 @@ class Built(NamedTuple):
     amplitude: Floats
     phases_deg: dict[str, Floats]  # the beam's first, then each scan angle's, under a column heading
     frequency_hz: float
+    other_frequencies_hz: tuple[float, ...]
     unit: str
     view: View
-    outward: bool
-    dipole_axis: str | None
-    mounting: Floats  # [3, 3]; its columns are the element's own axes, before an outward element is turned about z
+    axes: Floats  # [N, 3, 3]; the columns are each element's own x, y and z. A dipole lies along its z.
+    is_dipole: bool
+    source_ohms: float | None  # of coupled dipoles
 
     @property
     def metres(self) -> Floats:
@@ -32,13 +33,6 @@ class Built(NamedTuple):
     @property
     def phase_deg(self) -> Floats:
         return next(iter(self.phases_deg.values()))
-
-    @property
-    def turn_deg(self) -> Floats:
-        """How far each element is turned about z."""
-        if not self.outward:
-            return np.zeros(len(self.positions))
-        return np.degrees(np.arctan2(self.positions[:, 1], self.positions[:, 0])) % 360
 
     @property
     def title(self) -> str:
@@ -73,17 +67,16 @@ def hfss(built: Built) -> str:
 def euler_deg(rotation: Floats) -> Floats:
     """Phi, theta and gamma of a rotation Rz(phi) Ry(theta) Rz(gamma), which takes +z to the direction (theta, phi)."""
     theta = np.arccos(np.clip(rotation[2, 2], -1, 1))
-    if np.isclose(abs(rotation[2, 2]), 1):  # phi and gamma turn about one axis, so phi takes it all
+    if abs(rotation[2, 2]) > 1 - 1e-14:  # phi and gamma turn about one axis, so phi takes it all
         phi, gamma = np.arctan2(-rotation[0, 1], rotation[1, 1]), 0.0
     else:
         phi, gamma = np.arctan2(rotation[1, 2], rotation[0, 2]), np.arctan2(rotation[2, 1], -rotation[2, 0])
-    return np.degrees([phi, theta, gamma]) % 360
+    return np.degrees([phi, theta, gamma]).round(10) % 360
 
 
 def cst(built: Built) -> str:
     """An array table, as several public programs write it. That its angles are `euler_deg`'s is not confirmed."""
-    phi, theta, gamma = np.tile(euler_deg(built.mounting), (len(built.amplitude), 1)).T
-    rows = _numbers(built.metres, built.amplitude, built.phase_deg, (phi + built.turn_deg) % 360, theta, gamma)
+    rows = _numbers(built.metres, built.amplitude, built.phase_deg, np.array([euler_deg(axes) for axes in built.axes]))
     head = [
         "# unit: meters",
         f"# design frequency: {built.frequency_hz:.0f} Hz",

@@ -28,7 +28,7 @@ def recognises(text: str) -> bool:
     return len(theta) == len(phi) == 3 and all(map(is_number, theta + phi)) and starts_block
 
 
-def read(text: str, name: str) -> PatternFile:
+def blocks(text: str, name: str) -> list[Fields]:
     lines = Lines(text, name, "!")
     axes = []
     for angle in ("theta", "phi"):
@@ -39,13 +39,17 @@ def read(text: str, name: str) -> PatternFile:
         frequencies = lines.count(
             lines.numbers(1, "the number of frequencies", "frequencies")[0], "the number of frequencies"
         )
-    blocks = []
+    found = []
     for _ in range(frequencies):
         frequency = lines.numbers(1, "the frequency in Hz", "frequency")[0] if lines.peek() == "frequency" else None
         if (frequency is None and frequencies > 1) or (frequency is not None and frequency <= 0):
             raise lines.error("expected a line 'Frequency' with a positive number of Hz before each block")
         rows = lines.block(len(axes[0]) * len(axes[1]), 4, "the two complex fields")
         theta, phi = np.meshgrid(*axes, indexing="ij")
-        blocks.append(Fields(frequency, theta.ravel(), phi.ravel(), from_parts(rows)))
+        found.append(Fields(frequency, theta.ravel(), phi.ravel(), from_parts(rows)))
     lines.finish()
-    return total_power(name, "HFSS far-field data", blocks)
+    return found
+
+
+def read(text: str, name: str) -> PatternFile:
+    return total_power(name, "HFSS far-field data", blocks(text, name))

@@ -69,9 +69,13 @@ def _block(lines: Lines) -> Fields:
     return Fields(frequency_hz, rows[:, 0], rows[:, 1], from_parts(rows[:, 2:]))
 
 
-def read(text: str, name: str) -> PatternFile:
+def blocks(text: str, name: str) -> list[Fields]:
     lines = Lines(text, name, "**")
-    blocks = [_block(lines)]
+    found = [_block(lines)]
     while len(lines):
-        blocks.append(_block(lines))
-    return total_power(name, "a FEKO far field", blocks)
+        found.append(_block(lines))
+    return found
+
+
+def read(text: str, name: str) -> PatternFile:
+    return total_power(name, "a FEKO far field", blocks(text, name))

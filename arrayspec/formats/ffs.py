@@ -12,6 +12,7 @@ import numpy as np
 from arrayspec.formats.fields import Fields, from_parts, total_power
 from arrayspec.formats.gains import PatternFile
 from arrayspec.formats.lines import Lines
+from arrayspec.support.ndarrays import Floats
 
 _HEAD = 4000  # characters that hold the first lines
 
@@ -22,24 +23,29 @@ def recognises(text: str) -> bool:
     return "CST Farfield Source File" in text[:_HEAD] or re.match(r"\s*[\d.]+\s+farfield\s", bare, re.I) is not None
 
 
-def read(text: str, name: str) -> PatternFile:
+def blocks(text: str, name: str) -> tuple[Floats, list[Fields]]:
+    """The position in metres, and the fields."""
     lines = Lines(text, name, "//")
     lines.numbers(1, "the version")
     if not lines.text("the data type").lower().startswith("farfield"):
         raise lines.error("the data type is not 'Farfield'; export the source without multipole coefficients")
     count = lines.count(lines.numbers(1, "the number of frequencies")[0], "the number of frequencies")
-    lines.numbers(3, "the position")
+    position = np.array(lines.numbers(3, "the position"))
     if not np.allclose([lines.numbers(3, "the z axis"), lines.numbers(3, "the x axis")], [[0, 0, 1], [1, 0, 0]]):
         raise lines.error("the source's axes are rotated; export it in global axes and turn it with element.facing")
-    frequencies = []
+    stated = []
     for _ in range(count):
-        frequencies.append([lines.numbers(1, "three powers and a frequency")[0] for _ in range(4)][-1])
-        if frequencies[-1] <= 0:
+        stated.append([lines.numbers(1, "three powers and a frequency")[0] for _ in range(4)][2:])
+        if stated[-1][1] <= 0:
             raise lines.error("the frequency is not positive")
-    blocks = []
-    for frequency in frequencies:
+    found = []
+    for stimulated_w, frequency in stated:
         phis, thetas = (lines.count(value, "a sample count") for value in lines.numbers(2, "the phi and theta counts"))
         rows = lines.block(phis * thetas, 6, "phi, theta and the two complex fields")
-        blocks.append(Fields(frequency, rows[:, 1], rows[:, 0], from_parts(rows[:, 2:])))
+        found.append(Fields(frequency, rows[:, 1], rows[:, 0], from_parts(rows[:, 2:]), incident_w=stimulated_w))
     lines.finish()
-    return total_power(name, "a CST far-field source", blocks)
+    return position, found
+
+
+def read(text: str, name: str) -> PatternFile:
+    return total_power(name, "a CST far-field source", blocks(text, name)[1])

@@ -15,7 +15,9 @@ class Fields(NamedTuple):
     frequency_hz: float | None
     theta_deg: Floats
     phi_deg: Floats
-    components: Complexes  # [sample, 2]: E_theta and E_phi, or in CST's text whichever orthogonal pair it has
+    components: Complexes  # [sample, 2]: E_theta and E_phi, or another orthogonal pair
+    is_spherical: bool = True  # False for such another pair, which tells the power alone
+    incident_w: float | None = None  # the power of the wave that drives the port, where the file says
 
 
 def from_parts(parts: Floats) -> Complexes:
@@ -27,12 +29,13 @@ def from_polar(magnitude: Floats, phase_deg: Floats) -> Complexes:
     return magnitude * np.exp(1j * np.radians(phase_deg))
 
 
-def _gains(name: str, blocks: list[Fields]) -> Gains:
-    """The total power, |E_theta|^2 + |E_phi|^2, of blocks at one frequency."""
+def joined(name: str, blocks: list[Fields]) -> Gains:
+    """The field, and its total power |E_theta|^2 + |E_phi|^2, of blocks at one frequency."""
     theta = np.concatenate([block.theta_deg for block in blocks])
     phi = np.concatenate([block.phi_deg for block in blocks])
     components = np.concatenate([block.components for block in blocks])
-    return from_samples(name, blocks[0].frequency_hz, theta, phi, (np.abs(components) ** 2).sum(1))
+    power = (np.abs(components) ** 2).sum(1)
+    return from_samples(name, blocks[0].frequency_hz, theta, phi, power, components if blocks[0].is_spherical else None)
 
 
 def total_power(name: str, kind: str, blocks: list[Fields]) -> PatternFile:
@@ -43,11 +46,14 @@ def total_power(name: str, kind: str, blocks: list[Fields]) -> PatternFile:
     tables, warnings = [], []
     for group in by_frequency.values():
         try:
-            tables.append(_gains(name, group))
+            tables.append(joined(name, group))
         except ArrayspecError:
             sizes = [len(block.theta_deg) for block in group]
             if len(group) == 1 or sizes.count(max(sizes)) > 1:
                 raise
-            tables.append(_gains(name, [group[sizes.index(max(sizes))]]))
+            tables.append(joined(name, [group[sizes.index(max(sizes))]]))
             warnings = ["The patterns at one frequency do not make one grid, so only the largest is read."]
-    return PatternFile(tables, f"{kind}, the total field", warnings=warnings)
+    polarised = all(table.field is not None for table in tables)
+    return PatternFile(
+        tables, f"{kind}, the {'field with its polarisation' if polarised else 'total field'}", warnings=warnings
+    )

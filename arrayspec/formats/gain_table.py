@@ -15,10 +15,11 @@ import numpy as np
 
 from arrayspec.errors import ArrayspecError
 from arrayspec.formats.cells import number
-from arrayspec.formats.gains import PatternFile, from_samples
+from arrayspec.formats.fields import from_parts
+from arrayspec.formats.gains import FIELD_COLUMNS, PatternFile, from_samples
 from arrayspec.formats.headings import DEGREES, HERTZ, Heading, heading
 from arrayspec.formats.table import Chosen, Table, read_table
-from arrayspec.support.ndarrays import Floats
+from arrayspec.support.ndarrays import Complexes, Floats
 
 _HINT = "name the columns with element.file_columns, as in { theta = 1, phi = 2, gain = 3 }"
 _VARIABLES = {"theta": {"theta", "\u03b8"}, "phi": {"phi", "\u03c6"}, "frequency": {"frequency", "freq"}}
@@ -148,6 +149,15 @@ def _samples(table: Table, columns: dict[str, int], gains: list[int], cut_deg: d
     return {key: np.concatenate([block[key] for block in blocks]) for key in blocks[0]}
 
 
+def _components(table: Table) -> Complexes | None:
+    """E_theta and E_phi, from the four columns in which a result's element.csv has them."""
+    found = {name: table.find({heading(name).name}) for name in FIELD_COLUMNS}
+    columns = {name: column for name, column in found.items() if column is not None}
+    if len(columns) < len(found):
+        return None
+    return from_parts(np.column_stack(list(table.values(columns).values())))
+
+
 def read(text: str, name: str, options: Options) -> PatternFile:
     table = read_table(text, name, _is_header, options.columns, _HINT)
     columns, gains = _columns(table, options.columns)
@@ -165,13 +175,20 @@ def read(text: str, name: str, options: Options) -> PatternFile:
     sources = [f"{key} from {table.label(column)}" for key, column in (columns | {"gain": gains[0]}).items()]
     more = f" and {len(gains) - 1} more" if len(gains) > 1 else ""
     how = f"a table, {', '.join(sources)}{more} {_SAID_AS[unit]}"
+    field = _components(table) if len(gains) == 1 and not options.columns else None
+    how += "" if field is None else ", with the field's polarisation"
     if "frequency" not in samples:
-        return PatternFile([from_samples(name, None, theta, phi, power)], how, warnings=table.warnings)
+        return PatternFile([from_samples(name, None, theta, phi, power, field)], how, warnings=table.warnings)
     hertz, distinct = samples["frequency"], np.unique(samples["frequency"]).tolist()
     if distinct[0] <= 0 or len(distinct) > _MOST_FREQUENCIES:
         raise ArrayspecError(f"{name}: frequencies must be positive, and at most {_MOST_FREQUENCIES} different ones")
     is_bare = "frequency" in columns and not table.unit(columns["frequency"])
     if is_bare and len(distinct) > 1 and distinct[-1] < _LEAST_BARE_HZ:
         raise ArrayspecError(f"{name}: the frequencies have no unit; head their column as in 'frequency (MHz)'")
-    tables = [from_samples(name, f, theta[hertz == f], phi[hertz == f], power[hertz == f]) for f in distinct]
+    tables = []
+    for each in distinct:
+        rows = hertz == each
+        tables.append(
+            from_samples(name, each, theta[rows], phi[rows], power[rows], None if field is None else field[rows])
+        )
     return PatternFile(tables, how, warnings=table.warnings)

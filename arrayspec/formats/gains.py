@@ -7,12 +7,16 @@ import numpy as np
 
 from arrayspec.errors import ArrayspecError
 from arrayspec.formats.table import write_table
-from arrayspec.support.ndarrays import Bools, Floats, Ints
+from arrayspec.geometry.directions import direction
+from arrayspec.support.ndarrays import Bools, Complexes, Floats, Ints
 
 _WIDEST_GAP_DEG = 90.001
 # By how much of the peak power two samples of one direction may differ from their mean:
 _ALIAS_MISMATCH = 0.1  # if it is written in two ways, as phi 0 and 360, which a measurement passes at different times
 _REPEAT_MISMATCH = 0.005  # if it is written alike, which shows two patterns in one file
+_FIELD_MISMATCH = 0.2  # the same for the field as a vector, over the peak field
+
+FIELD_COLUMNS = ("re_etheta", "im_etheta", "re_ephi", "im_ephi")
 
 
 class Gains(NamedTuple):
@@ -22,6 +26,7 @@ class Gains(NamedTuple):
     theta_deg: Floats  # rising, within [0, 180]
     phi_deg: Floats  # rising, within [0, 360)
     gain_db: Floats  # [theta, phi]
+    field: Complexes | None = None  # [theta, phi, 2]: E_theta and E_phi over their peak, if the file has them
 
     def covers(self, theta_deg: Floats, phi_deg: Floats) -> Bools:
         """Whether directions are on the table's samples or between neighbours at most 90 degrees apart."""
@@ -51,8 +56,37 @@ def _mismatch(group: Ints, power: Floats) -> float:
     return float(np.abs(mean - power).max() / power.max())
 
 
-def from_samples(name: str, frequency_hz: float | None, theta_deg: Floats, phi_deg: Floats, power: Floats) -> Gains:
-    """A table from samples in any order. Theta may be signed, and a direction may be listed twice."""
+def _unit_vectors(theta_deg: Floats, phi_deg: Floats) -> Floats:
+    """Those of theta and phi [..., 2, 3]. At a negative theta, both are opposite to the same direction's usual ones."""
+    return np.stack(np.broadcast_arrays(direction(theta_deg + 90, phi_deg), direction(90, phi_deg + 90)), -2)
+
+
+def _field_on_grid(table: Gains, cells: Ints, vectors: Complexes) -> Complexes | None:
+    """E_theta and E_phi from the samples' x, y and z. None if two samples of one direction disagree."""
+    shape = table.gain_db.shape
+    counts = np.bincount(cells, minlength=table.gain_db.size).reshape(*shape, 1)
+    parts = [np.bincount(cells, part, table.gain_db.size) for part in vectors.view(float).T]
+    sums = np.stack(parts, -1).view(complex).reshape(*shape, 3)
+    # Only a pole can lack samples at some phi; there, all of its row are one direction.
+    mean = np.where(counts, sums / np.maximum(counts, 1), sums.sum(1, keepdims=True) / counts.sum(1, keepdims=True))
+    if np.linalg.norm(mean.reshape(-1, 3)[cells] - vectors, axis=1).max() > _FIELD_MISMATCH:
+        return None
+    field = np.einsum("tpkx,tpx->tpk", _unit_vectors(table.theta_deg[:, None], table.phi_deg), mean)
+    return np.asarray(field.round(7) + 0.0)
+
+
+def from_samples(
+    name: str,
+    frequency_hz: float | None,
+    theta_deg: Floats,
+    phi_deg: Floats,
+    power: Floats,
+    components: Complexes | None = None,
+) -> Gains:
+    """A table from samples in any order. Theta may be signed, and a direction may be listed twice.
+
+    `components` [sample, 2] are E_theta and E_phi, to any scale.
+    """
     theta, phi = (theta_deg + 180) % 360 - 180, phi_deg
     if np.abs(theta_deg).max() > 360.001 or not (np.isfinite(power).all() and power.min() >= 0 and power.max() > 0):
         raise ArrayspecError(
@@ -75,15 +109,26 @@ def from_samples(name: str, frequency_hz: float | None, theta_deg: Floats, phi_d
     if not counts.all():
         i, j = np.argwhere(counts == 0)[0]
         raise ArrayspecError(f"{name}: the grid has no sample at theta {thetas[i]:g}, phi {phis[j]:g}")
-    return Gains(frequency_hz, thetas, phis, (10 * np.log10(np.maximum(sums / counts / power.max(), 1e-20))).round(4))
+    table = Gains(frequency_hz, thetas, phis, (10 * np.log10(np.maximum(sums / counts / power.max(), 1e-20))).round(4))
+    peak = 0.0 if components is None else np.linalg.norm(components, axis=1).max()
+    if components is None or not peak:
+        return table
+    vectors = np.einsum("skx,sk->sx", _unit_vectors(theta_deg, phi_deg), components / peak)
+    return table._replace(field=_field_on_grid(table, cells, np.ascontiguousarray(vectors)))
 
 
 def write_csv(tables: list[Gains]) -> str:
-    columns = 3 if tables[0].frequency_hz is None else 4
-    rows = (
-        (theta, phi, gain, table.frequency_hz)[:columns]
-        for table in tables
-        for theta, gains in zip(table.theta_deg.tolist(), table.gain_db.tolist(), strict=True)
-        for phi, gain in zip(table.phi_deg.tolist(), gains, strict=True)
-    )
-    return write_table(("theta_deg", "phi_deg", "gain_db", "frequency_hz")[:columns], rows)
+    """A table that has no field, beside others that have one, gets zeros for it."""
+    with_frequency, with_field = tables[0].frequency_hz is not None, any(each.field is not None for each in tables)
+    rows = []
+    for table in tables:
+        theta, phi = np.meshgrid(table.theta_deg, table.phi_deg, indexing="ij")
+        columns = [theta, phi, table.gain_db]
+        if with_frequency:
+            columns.append(np.full(theta.shape, table.frequency_hz))
+        if with_field:
+            field = np.zeros((*theta.shape, 2), complex) if table.field is None else table.field
+            columns += [field[..., 0].real, field[..., 0].imag, field[..., 1].real, field[..., 1].imag]
+        rows += np.stack(columns, -1).reshape(-1, len(columns)).tolist()
+    header = ["theta_deg", "phi_deg", "gain_db", *["frequency_hz"] * with_frequency, *FIELD_COLUMNS * with_field]
+    return write_table(header, rows)

@@ -1,5 +1,6 @@
 """A cursor over the lines of a solver's export."""
 
+import contextlib
 import re
 
 import numpy as np
@@ -55,7 +56,16 @@ class Lines:
         return int(value)
 
     def block(self, rows: int, columns: int, what: str) -> Floats:
-        return np.array([self.numbers(columns, what) for _ in range(self.count(rows, "the number of samples"))])
+        """Plain numbers are read all at once. Anything else is read by the line, which names the line of a fault."""
+        rows = self.count(rows, "the number of samples")
+        with contextlib.suppress(ValueError):
+            values = np.loadtxt(
+                [line for _, line in self._lines[self._next : self._next + rows]], comments=None, ndmin=2
+            )
+            if values.shape == (rows, columns) and np.abs(values).max() < 1e30:
+                self._next += rows
+                return values
+        return np.array([self.numbers(columns, what) for _ in range(rows)])
 
     def finish(self) -> None:
         if len(self):

@@ -1,45 +1,80 @@
-"""A NEC-2 deck: one centre-fed dipole for each active element, driven by a voltage equal to its weight."""
+"""NEC-2 decks of centre-fed dipoles: one that drives them with a design's weights, and one that drives each in turn."""
+
+from typing import NamedTuple
 
 import numpy as np
 
+from arrayspec import limits
 from arrayspec.errors import ArrayspecError
 from arrayspec.formats.exports import Built
 from arrayspec.geometry.directions import UP, direction
-from arrayspec.support.ndarrays import Floats
+from arrayspec.model import coupling
+from arrayspec.support.ndarrays import Bools, Floats
 from arrayspec.units import wavelength
 
-_LENGTH, _RADIUS, _SEGMENTS = 0.47, 0.001, 11  # in wavelengths: a thin dipole near resonance
-_SHORTEST = 0.05
+_SHORTEST = 0.05  # wavelengths
+_USUAL_OHMS = 50.0
+_STEPS_DEG = (1, 2, 3, 5, 10)  # of an embedded set's grid
+_MOST_PHASE_STEP = 2.0  # radians between two of its samples, of the wave from the farthest element
+_ROW_BYTES = 122  # of a pattern in NEC's output
+
+
+class Wire(NamedTuple):
+    length: float  # in wavelengths
+    radius: float
+    segments: int
+    fill: float  # the most of the distance to its neighbour in line that it may take
+
+
+_RESONANT = Wire(0.47, 0.001, 11, 0.94)
+_HALF_WAVE = Wire(coupling.LENGTH, coupling.WIRE_RADIUS, 21, 0.99)
 
 
 def _axes(built: Built) -> Floats:
-    """The spec's dipole axis; or else one across the cut, along which a dipole radiates evenly."""
-    if built.dipole_axis is None:
-        across = UP if built.view.region == "azimuth" else direction(90, built.view.phi_deg + 90)
-        return np.tile(across, (len(built.amplitude), 1))
-    return direction(0 if built.dipole_axis == "z" else 90, built.turn_deg + 90 * (built.dipole_axis == "y"))
+    """The dipoles' own; or else one across the cut, along which a dipole radiates evenly."""
+    if built.is_dipole:
+        return built.axes[:, :, 2]
+    across = UP if built.view.region == "azimuth" else direction(90, built.view.phi_deg + 90)
+    return np.tile(across, (len(built.amplitude), 1))
 
 
-def _length(positions: Floats, axes: Floats) -> float:
-    """Dipoles are shortened where they would otherwise touch end to end."""
+def present(built: Built, each_port: bool) -> Bools:
+    """Which elements have a wire. A coupled dipole that is switched off is still there, and ends in its resistor."""
+    return (built.amplitude > 0) | each_port | (built.source_ohms is not None)
+
+
+def wire(built: Built, each_port: bool) -> Wire:
+    """That of the coupling model, or else one near resonance. It is shortened where it would touch the next."""
     from scipy.spatial import KDTree
 
-    first, second = KDTree(positions).query_pairs(_LENGTH / 0.94, output_type="ndarray").T
+    usual, on = _RESONANT if built.source_ohms is None else _HALF_WAVE, present(built, each_port)
+    positions, axes = built.positions[on], _axes(built)[on]
+    first, second = KDTree(positions).query_pairs(usual.length / usual.fill, output_type="ndarray").T
     gaps = positions[first] - positions[second]
     parallel = np.abs((axes[first] * axes[second]).sum(1)) > 1 - 1e-9
-    in_line = ~parallel | (np.linalg.norm(np.cross(gaps, axes[first]), axis=1) < 4 * _RADIUS)
-    length = min(_LENGTH, 0.94 * np.linalg.norm(gaps[in_line], axis=1).min(initial=1))
-    if length < _SHORTEST:
-        raise ArrayspecError(
-            f"two elements are {length / 0.94:.2g} wavelengths apart, too close for separate wires in NEC"
-        )
-    return float(length)
+    in_line = ~parallel | (np.linalg.norm(np.cross(gaps, axes[first]), axis=1) < 4 * usual.radius)
+    gap = float(np.linalg.norm(gaps[in_line], axis=1).min(initial=1))
+    if usual.fill * gap < _SHORTEST:
+        raise ArrayspecError(f"two elements are {gap:.2g} wavelengths apart, too close for separate wires in NEC")
+    return usual._replace(length=min(usual.length, usual.fill * gap))
 
 
-def wire_length(built: Built) -> float:
-    """In wavelengths."""
-    on = built.amplitude > 0
-    return _length(built.positions[on], _axes(built)[on])
+def _structure(built: Built, each_port: bool, ohms: float | None) -> list[str]:
+    """Wires are written in wavelengths and scaled, which keeps cards short at any frequency."""
+    on, (length, radius, segments, _) = present(built, each_port), wire(built, each_port)
+    centres, half, feed = built.positions[on], _axes(built)[on] * length / 2, segments // 2 + 1
+    ends = np.column_stack([centres - half, centres + half]).round(4)
+    return [
+        "CE",
+        *(f"GW {n} {segments} {' '.join(f'{x + 0.0:.4f}' for x in row)} {radius}" for n, row in enumerate(ends, 1)),
+        f"GS 0 0 {wavelength('m', built.frequency_hz):.9g}",
+        "GE 0",
+        *(f"LD 4 {n} {feed} {feed} {ohms:.9g} 0" for n in range(1, len(ends) + 1) if ohms),
+    ]
+
+
+def _frequency(hertz: float) -> str:
+    return f"FR 0 1 0 0 {hertz / 1e6:.10g} 0"
 
 
 def _patterns(built: Built) -> list[str]:
@@ -55,26 +90,43 @@ def _patterns(built: Built) -> list[str]:
 
 
 def nec(built: Built) -> str:
-    on = built.amplitude > 0  # NEC reads a source of 0 volts as 1 volt, so switched-off elements are left out
-    axes, centres = _axes(built)[on], built.positions[on]
-    half = axes * wire_length(built) / 2
+    """Each source's voltage is its weight; behind a resistor, that is proportional to the incident wave."""
+    on, feed = present(built, False), wire(built, False).segments // 2 + 1
     volts = (built.amplitude / built.amplitude.max() * np.exp(1j * np.radians(built.phase_deg)))[on]
-    volts = np.where(np.abs(volts) < 1e-12, 1e-12, volts)
-    # Wires are written in wavelengths and scaled, which keeps cards short at any frequency.
-    wires = np.column_stack([centres - half, centres + half])
+    # NEC reads a source of 0 volts as 1 volt.
+    sources = [(n, v if abs(v) >= 1e-12 else 1e-12) for n, v in enumerate(volts, 1) if v]
     cards = [
         f"CM {built.title}",
-        "CM Dipoles driven by voltages: coupling makes the currents differ from them.",
-        "CE",
-        *(
-            f"GW {n} {_SEGMENTS} {' '.join(f'{x + 0.0:.4f}' for x in wire.round(4))} {_RADIUS}"
-            for n, wire in enumerate(wires, 1)
-        ),
-        f"GS 0 0 {wavelength('m', built.frequency_hz):.9g}",
-        "GE 0",
-        f"FR 0 1 0 0 {built.frequency_hz / 1e6:.10g} 0",
-        *(f"EX 0 {n} {_SEGMENTS // 2 + 1} 0 {v.real:.6e} {v.imag:.6e}" for n, v in enumerate(volts, 1)),
+        f"CM Dipoles driven by voltages behind {built.source_ohms:g} ohms."
+        if built.source_ohms
+        else "CM Dipoles driven by voltages: coupling makes the currents differ from them.",
+        *_structure(built, False, built.source_ohms),
+        _frequency(built.frequency_hz),
+        *(f"EX 0 {n} {feed} 0 {v.real:.6e} {v.imag:.6e}" for n, v in sources),
         *_patterns(built),
         "EN",
     ]
     return "\n".join([*cards, ""])
+
+
+def _step_deg(built: Built) -> int:
+    """Fine enough for the ripple that the farthest elements cause, if the output then stays within the limit."""
+    frequencies = (built.frequency_hz, *built.other_frequencies_hz)
+    across = 2 * np.pi * np.linalg.norm(np.ptp(built.positions, axis=0)) * max(frequencies) / built.frequency_hz
+    wanted = max((step for step in _STEPS_DEG[:-1] if np.radians(step) * across <= _MOST_PHASE_STEP), default=1)
+    runs = len(built.positions) * len(frequencies)
+    currents = len(built.positions) * _HALF_WAVE.segments
+    fits = (s for s in _STEPS_DEG if runs * ((180 / s + 1) * 360 / s + currents) * _ROW_BYTES < limits.SET_FILE_BYTES)
+    return max(wanted, next(fits, _STEPS_DEG[-1]))
+
+
+def nec_ports(built: Built) -> str:
+    """A run for each port at each frequency, with all ports terminated. NEC's output is an embedded set."""
+    step, feed = _step_deg(built), wire(built, True).segments // 2 + 1
+    cards = [f"CM {built.title}", "CM Each port is driven in turn, while resistors end all of them."]
+    cards += _structure(built, True, built.source_ohms or _USUAL_OHMS)
+    for hertz in (built.frequency_hz, *built.other_frequencies_hz):
+        cards.append(_frequency(hertz))
+        for n in range(1, len(built.positions) + 1):
+            cards += [f"EX 0 {n} {feed} 0 1 0", f"RP 0 {180 // step + 1} {360 // step} 1000 0 0 {step} {step}"]
+    return "\n".join([*cards, "EN", ""])

@@ -9,6 +9,7 @@
 The gains are printed to 0.01 dB only, so the fields are read.
 """
 
+import contextlib
 import re
 
 import numpy as np
@@ -17,6 +18,7 @@ from arrayspec.errors import ArrayspecError
 from arrayspec.formats.cells import number
 from arrayspec.formats.fields import Fields, from_polar, total_power
 from arrayspec.formats.gains import PatternFile
+from arrayspec.support.ndarrays import Floats
 
 _TITLE = re.compile(r"- ?RADIATION PATTERNS ?-")
 _FREQUENCY = re.compile(r"\s*FREQUENCY ?[:=] *(\S+) +MHZ", re.I)
@@ -38,32 +40,52 @@ def _row(line: str, place: str) -> list[float]:
     return [number(word, place) for word in words]
 
 
-def _block(lines: list[str], title: int, name: str, frequency_hz: float | None, phis: int) -> Fields:
-    """The pattern under the line `title`, which should have `phis` values of phi; 0 if that is not known."""
-    end = next((k for k in range(title, min(title + _HEADING_LINES, len(lines))) if _ROW.match(lines[k])), len(lines))
-    found = []
-    while end < len(lines) and _ROW.match(lines[end]):
-        found.append(_row(lines[end], f"{name}:{end + 1}"))
-        end += 1
-    rows = np.array(found).reshape(-1, _COLUMNS)
+def _rows(lines: list[str], first: int, end: int, name: str) -> Floats:
+    """All at once if they are plain; else by the line, which names the line of a fault."""
+    with contextlib.suppress(ValueError):
+        plain = [line.replace("LINEAR", "").replace("RIGHT", "").replace("LEFT", "") for line in lines[first:end]]
+        rows = np.loadtxt(plain, comments=None, ndmin=2)
+        if rows.shape[1] == _COLUMNS and np.abs(rows).max() < 1e30:
+            return rows
+    return np.array([_row(lines[k], f"{name}:{k + 1}") for k in range(first, end)])
+
+
+def _block(lines: list[str], title: int, name: str, frequency_hz: float | None) -> Fields:
+    """The pattern under the line `title`. The last RP card before it says how many values of phi it should have."""
+    first = next((k for k in range(title, min(title + _HEADING_LINES, len(lines))) if _ROW.match(lines[k])), len(lines))
+    end = next((k for k in range(first, len(lines)) if not _ROW.match(lines[k])), len(lines))
+    cards = (_CARD.search(lines[k]) for k in range(title, -1, -1) if "RP" in lines[k])
+    phis = next((int(card[1]) for card in cards if card), 0)
+    rows = _rows(lines, first, end, name) if end > first else np.empty((0, _COLUMNS))
     goes_on = any(_ROW.match(line) for line in lines[end + 1 : end + 2])
-    if not found or goes_on or len(np.unique(rows[:, 1])) < phis:
+    if not len(rows) or goes_on or len(np.unique(rows[:, 1])) < phis:
         raise ArrayspecError(f"{name}:{end}: the pattern that starts on line {title + 1} breaks off here")
     return Fields(frequency_hz, rows[:, 0], rows[:, 1], from_polar(rows[:, [7, 9]], rows[:, [8, 10]]))
 
 
+def frequency_hz(line: str, place: str) -> float | None:
+    """The frequency, if the line states one."""
+    match = _FREQUENCY.match(line)
+    hertz = 1e6 * number(match[1], f"{place}: the frequency") if match else None
+    if hertz is not None and hertz <= 0:
+        raise ArrayspecError(f"{place}: the frequency is not positive")
+    return hertz
+
+
+def blocks(lines: list[str], name: str, start: int, stop: int) -> list[Fields]:
+    """The patterns whose titles are within a range of the lines."""
+    found, hertz = [], None
+    for k in range(start, stop):
+        if "RADIATION" in lines[k] and _TITLE.search(lines[k]):
+            found.append(_block(lines, k, name, hertz))
+        elif _FREQUENCY.match(lines[k]):
+            hertz = frequency_hz(lines[k], f"{name}:{k + 1}")
+    return found
+
+
 def read(text: str, name: str) -> PatternFile:
-    lines, blocks = text.split("\n"), []
-    frequency_hz, phis = None, 0
-    for k, line in enumerate(lines):
-        if match := _FREQUENCY.match(line):
-            frequency_hz = 1e6 * number(match[1], f"{name}:{k + 1}: the frequency")
-            if frequency_hz <= 0:
-                raise ArrayspecError(f"{name}:{k + 1}: the frequency is not positive")
-        elif match := _CARD.search(line):
-            phis = int(match[1])
-        elif _TITLE.search(line):
-            blocks.append(_block(lines, k, name, frequency_hz, phis))
-    if not blocks:
+    lines = text.split("\n")
+    found = blocks(lines, name, 0, len(lines))
+    if not found:
         raise ArrayspecError(f"{name}: this output of NEC has no RADIATION PATTERNS; run the deck with an RP card")
-    return total_power(name, "NEC-2 output", blocks)
+    return total_power(name, "NEC-2 output", found)

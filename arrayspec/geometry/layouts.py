@@ -61,6 +61,14 @@ def ring(arcs: Floats) -> Floats:
     return _polar(ends / radius, radius, radius)
 
 
+def cylinder(steps: Floats, rows: int, azimuths_deg: Floats, radius: float) -> Floats:
+    """Rings about z, a step apart and centred, from the lowest up; the azimuth runs fastest."""
+    positions = np.zeros((len(steps), rows, len(azimuths_deg), 3), steps.dtype)
+    positions[...] = ellipse(azimuths_deg, radius, radius)
+    positions[..., 2] = steps[..., None] * (np.arange(rows) - (rows - 1) / 2)[:, None]
+    return positions.reshape(len(steps), -1, 3)
+
+
 def circle_outline(count: int) -> Floats:
     """Even points on the unit circle, as x + jy, anticlockwise from +x."""
     return np.exp(2j * np.pi * np.arange(count) / count)

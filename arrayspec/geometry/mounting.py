@@ -19,9 +19,16 @@ class Mounting(NamedTuple):
 
     frame: Floats = _LOOKING_ALONG["z"]
     outward: bool = False
+    each: Floats | None = None  # [N, 3, 3]: in place of those, a frame for each element, wherever it stands
+
+    @property
+    def is_shared(self) -> bool:
+        return self.each is None and not self.outward
 
     def frames(self, positions: Floats) -> Floats:
-        """Frames [P, N, 3, 3] for positions [P, N, 3]; [1, 1, 3, 3] if all are the same."""
+        """Frames [P or 1, N, 3, 3] for positions [P, N, 3]; [1, 1, 3, 3] if all are the same."""
+        if self.each is not None:
+            return self.each[None]
         if not self.outward:
             return self.frame[None, None]
         return turned_about_z(self.frame, np.arctan2(positions[..., 1], positions[..., 0]))
@@ -38,6 +45,31 @@ def mounted(boresight: str, facing: str) -> Mounting:
     outward = facing == "outward"
     frame = _LOOKING_ALONG[boresight].T @ _LOOKING_ALONG["x" if outward else facing]
     return Mounting(np.ascontiguousarray(frame), outward)
+
+
+def on_normals(frame: Floats, facing: str, normals: Floats) -> Mounting:
+    """Elements that are mounted by `frame` to look `facing`, each then turned to look along its normal [N, 3].
+
+    An outward one, which looks along x at first, is raised and then turned about z, so it stays upright. Any other is
+    tilted the shortest way.
+    """
+    normals = normals / np.linalg.norm(normals, axis=1, keepdims=True)
+    if facing == "outward":
+        raised = _tilts("x", np.stack([np.hypot(*normals.T[:2]), np.zeros(len(normals)), normals[:, 2]], 1))
+        frames = turned_about_z(frame @ raised.mT, np.arctan2(normals[:, 1], normals[:, 0]))
+    else:
+        frames = frame @ _tilts(facing, normals).mT
+    frames = np.ascontiguousarray(frames)
+    return Mounting(frames[0]) if np.allclose(frames, frames[0], 0, 1e-12) else Mounting(frame, each=frames)
+
+
+def _tilts(axis: str, normals: Floats) -> Floats:
+    """The least rotations [N, 3, 3] that take an axis to each normal: half turns about it and about their mean."""
+    _, up, start = _LOOKING_ALONG[axis]
+    middle = start + normals
+    length = np.linalg.norm(middle, axis=1, keepdims=True)
+    middle = np.where(length > 1e-9, middle / np.maximum(length, 1e-9), np.cross(up, start))  # or about the up axis
+    return np.asarray((2 * middle[:, :, None] * middle[:, None] - np.eye(3)) @ (2 * np.outer(start, start) - np.eye(3)))
 
 
 def turned_about_z(frames: Floats, radians: Floats | float) -> Floats:

@@ -301,7 +301,9 @@ class ArrayModel:
     @lazy
     def distance_range(self) -> Floats:
         """The smallest and largest distance [P, 2] between active elements, in wavelengths at the design frequency."""
-        out = np.empty((self.size, 2))
+        out = np.full((self.size, 2), np.nan)
+        if not self.manifold.has_positions:
+            return out
         spread(pairs.distance_range, self.size, self.count**2, self._fed.elements, out)
         return out / self.manifold.frequency_ratio
 

@@ -47,6 +47,7 @@ class Manifold:
     plane_deg: float = 0.0  # the phi that the theta and phi polarisations have at the poles
     source_ohms: float | None = None  # of dipoles that couple
     given_scattering: Complexes | None = None  # S [N, N] of embedded elements
+    has_positions: bool = True  # False for embedded elements whose positions are not known, and are given as zeros
 
     def __post_init__(self) -> None:
         is_embedded = self.element.is_embedded

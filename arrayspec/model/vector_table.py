@@ -15,6 +15,7 @@ from arrayspec.support.ndarrays import Complexes, Floats
 
 _COARSEST_DEG, _MOST_ROWS = 5.0, 720
 _UNSEEN = 1e-6  # a phase centre stays put along an axis that the samples say less than this about, as across a cut
+_POLE_MISMATCH = 0.2  # of the peak field
 _DETAIL = 1.5  # kR over the order that the fourth differences give, which understates weak ripple
 
 
@@ -44,18 +45,29 @@ def _coefficients(knots: Floats, values: Floats, at: Floats, periodic: bool) -> 
     return np.asarray(spline(at) - (at[1] - at[0]) ** 2 / 6 * spline(at, 2))
 
 
-def _splines(theta_deg: Floats, phi_deg: Floats, rows: int, columns: int) -> tuple[Floats, Floats]:
+def _has_smooth_poles(theta_deg: Floats, phi_deg: Floats, fields: Complexes) -> bool:
+    """Whether each pole has one vector, as every real field has. A made-up one, such as E_theta = 1, may not."""
+    for row in np.flatnonzero(np.abs(theta_deg - 90) == 90):
+        along_theta, along_phi = direction(theta_deg[row] + 90, phi_deg), direction(90, phi_deg + 90)
+        vectors = fields[:, row, :, :1] * along_theta + fields[:, row, :, 1:] * along_phi
+        if np.abs(vectors - vectors[:, :1]).max() > _POLE_MISMATCH * np.abs(fields).max():
+            return False
+    return True
+
+
+def _splines(theta_deg: Floats, phi_deg: Floats, past_poles: bool) -> tuple[Floats, Floats]:
     """The matrices that give the nodes from the samples: [2, rows + 4, theta] and [2, columns + 4, phi].
 
     Past a pole, a meridian goes on as the one at phi + 180. The second of each pair is that part.
     """
+    rows, columns = grid_size(theta_deg, phi_deg)
     theta, phi = np.arange(-1, rows + 3) * 180 / rows, np.arange(-1, columns + 3) * 360 / columns
     count = len(theta_deg)
     knots, sample = [theta_deg], [np.arange(count)]
-    if theta_deg[0] == 0:
+    if past_poles and theta_deg[0] == 0:
         knots.insert(0, -theta_deg[:0:-1])
         sample.insert(0, count + np.arange(count)[:0:-1])
-    if theta_deg[-1] == 180:
+    if past_poles and theta_deg[-1] == 180:
         knots.append(360 - theta_deg[-2::-1])
         sample.append(count + np.arange(count)[-2::-1])
     by_theta = _coefficients(np.concatenate(knots), np.eye(2 * count)[np.concatenate(sample)], theta, False)
@@ -75,7 +87,7 @@ def tabulated(theta_deg: Floats, phi_deg: Floats, fields: Complexes, origins: Fl
     Those are in wavelengths from each element's position.
     """
     rows, columns = grid_size(theta_deg, phi_deg)
-    by_theta, by_phi = _splines(theta_deg, phi_deg, rows, columns)
+    by_theta, by_phi = _splines(theta_deg, phi_deg, _has_smooth_poles(theta_deg, phi_deg, fields))
     theta, phi = np.meshgrid(theta_deg, phi_deg, indexing="ij")
     directions, along_theta, along_phi = direction(theta, phi), direction(theta + 90, phi), direction(90, phi + 90)
     nodes, centres = np.zeros((rows + 4, columns + 4, len(fields), NODE)), np.empty((len(fields), 3))

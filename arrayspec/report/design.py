@@ -20,7 +20,7 @@ def design_of(plan: Plan, point: Floats) -> Spec:
         data["element"]["file"] = ELEMENT_FILE
         for key in plan.spec.element.reading_keys:  # they describe the user's file, not this one
             data["element"].pop(key, None)
-    return validate(from_data(data, "design"), plan.spec._gains)
+    return validate(from_data(data, "design"), plan.spec._gains, ports=plan.spec._ports)
 
 
 def design_data(design: Spec) -> dict[str, Any]:

@@ -5,20 +5,46 @@ from typing import Any
 
 import numpy as np
 
+from arrayspec.geometry.directions import angles_deg
 from arrayspec.spec.bounds import DEFAULT_BOUNDS, bounds, even_positions
-from arrayspec.spec.geometry import Linear
+from arrayspec.spec.fields import Problem
+from arrayspec.spec.geometry import Custom, Cylindrical, Embedded, Linear
 from arrayspec.spec.model import Spec, layout_of, with_keys
 
 _ELEMENT_DEFAULTS: dict[str, dict[str, Any]] = {"cosine": {"exponent": 1.0, "facing": "z"}, "dipole": {"axis": "z"}}
+_SOURCE_OHMS = 50.0
+_UPRIGHT_DEG = 45.0  # where all normals are this far from +z, as on a cylinder or a cone, elements stand upright
+
+
+def _faces_outward(spec: Spec) -> bool:
+    geometry = spec.geometry
+    if isinstance(geometry, Custom) and geometry.normals:
+        return bool(angles_deg(np.array(geometry.normals, float))[0].min() >= _UPRIGHT_DEG - 1e-9)
+    return isinstance(geometry, Cylindrical)
+
+
+def fill_facing(spec: Spec, folder: Path) -> Spec:
+    """The way that elements face where the layout says it, and the spec does not."""
+    element = spec.element
+    if element.facing is not None or (element.file is None and element.model in (None, "isotropic")):
+        return spec
+    if _faces_outward(spec):
+        return with_keys(spec, "element", facing="outward")
+    has_normals = isinstance(spec.geometry, Custom) and spec.geometry.normals
+    return with_keys(spec, "element", facing="z") if has_normals and element.file else spec
 
 
 def fill_element(spec: Spec, folder: Path) -> Spec:
     element = spec.element
+    if isinstance(getattr(spec, "geometry", None), Embedded):  # a spec whose geometry has faults has none
+        for key in element.model_dump(exclude_none=True):
+            raise Problem(("element", key), "does not apply to an embedded layout, whose files hold the elements")
+        return spec
     if element.file is not None:
         boresight = element.boresight or "z"
         return with_keys(spec, "element", boresight=boresight, facing=element.facing or boresight)
     spec._gains, model = [], element.model or "isotropic"
-    usual = _ELEMENT_DEFAULTS.get(model, {})
+    usual = _ELEMENT_DEFAULTS.get(model, {}) | ({"source_ohms": _SOURCE_OHMS} if element.coupling else {})
     return with_keys(spec, "element", model=model, **{k: v for k, v in usual.items() if getattr(element, k) is None})
 
 
@@ -45,6 +71,6 @@ def fill_view(spec: Spec, folder: Path) -> Spec:
             region = "hemisphere"
     if axis == "y" and region == "elevation" and not theta and "phi_deg" not in spec.beam.model_fields_set:
         spec = with_keys(spec, "beam", phi_deg=90.0)  # the beam stays at the zenith; at phi 0 the cut has no lobes
-    usual_theta = 90.0 if region == "azimuth" or axis == "z" else 0.0
+    usual_theta = 90.0 if region == "azimuth" or axis == "z" or _faces_outward(spec) else 0.0
     spec = with_keys(spec, "beam", theta_deg=usual_theta if theta is None else theta)
     return with_keys(spec, "pattern", region=region)

@@ -4,9 +4,13 @@ from collections.abc import Callable
 from functools import partial
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from arrayspec.formats.gains import Gains
-from arrayspec.geometry.mounting import Mounting, mounted
-from arrayspec.model import element
+from arrayspec.geometry.mounting import Mounting, mounted, on_normals
+from arrayspec.model import element, vector_table
+from arrayspec.spec import embedded
+from arrayspec.spec.geometry import Custom, Embedded
 from arrayspec.spec.meaning import frequency_ratio
 from arrayspec.spec.model import Spec
 from arrayspec.support.ndarrays import Floats
@@ -20,27 +24,61 @@ def gains_at(spec: Spec, frequency_hz: float | None) -> Gains:
     return min(spec._gains, key=lambda table: abs((table.frequency_hz or 0) - (frequency_hz or 0)))
 
 
+def _tabulated(table: Gains) -> element.ElementPattern:
+    magnitude = element.tabulated(table.theta_deg, table.phi_deg, table.gain_db, table.whole)
+    if table.field is None:
+        return magnitude
+    field = table.field / np.linalg.norm(table.field, axis=-1).max()
+    return magnitude._replace(
+        vector=vector_table.tabulated(table.theta_deg, table.phi_deg, field[None], np.zeros((1, 3)))
+    )
+
+
 def element_at(spec: Spec, frequency_hz: float | None) -> element.ElementPattern:
     given = spec.element
+    if spec._ports is not None:
+        return embedded.element_at(spec, frequency_hz)
     if given.file is not None:
-        table = gains_at(spec, frequency_hz)
-        return element.tabulated(table.theta_deg, table.phi_deg, table.gain_db, table.whole)
+        return _tabulated(gains_at(spec, frequency_hz))
     if given.model == "cosine":
         return element.cosine(given.exponent or 0.0)
     return element.ElementPattern(element.DIPOLE if given.model == "dipole" else element.ISOTROPIC)
 
 
 def mounting(spec: Spec) -> Mounting:
-    given = spec.element
+    given, geometry = spec.element, spec.geometry
+    if given.model == "isotropic":
+        return Mounting()
     if given.model == "dipole":  # on outward elements x is radial and y tangential; along z, turning changes nothing
         axis = given.axis or "z"
-        return Mounting(mounted("z", axis).frame, outward=given.facing == "outward" and axis != "z")
-    return mounted(given.boresight or "z", given.facing or "z")
+        found = Mounting(mounted("z", axis).frame, outward=given.facing == "outward" and axis != "z")
+    else:
+        found = mounted(given.boresight or "z", given.facing or "z")
+    if not isinstance(geometry, Custom) or geometry.normals is None:
+        return found
+    found = on_normals(found.frame, given.facing or "z", np.array(geometry.normals, float))
+    if given.model == "dipole" and found.each is not None and np.allclose(found.each[:, 2], found.each[0, 2], 0, 1e-12):
+        return Mounting(found.each[0])
+    return found
+
+
+def has_positions(spec: Spec) -> bool:
+    """False for an embedded set of which neither the files nor the spec say where its elements are."""
+    return not isinstance(spec.geometry, Embedded) or spec.geometry.is_placed
 
 
 def manifold_maker(spec: Spec, frequency_hz: float | None) -> Callable[[Floats], "Manifold"]:
     """The function that gives the manifold at one frequency, for positions [P, N, 3] in wavelengths."""
     from arrayspec.model.manifold import Manifold
 
-    element, ratio = element_at(spec, frequency_hz), frequency_ratio(spec, frequency_hz)
-    return partial(Manifold, element=element, mounting=mounting(spec), frequency_ratio=ratio)
+    return partial(
+        Manifold,
+        element=element_at(spec, frequency_hz),
+        mounting=mounting(spec),
+        frequency_ratio=frequency_ratio(spec, frequency_hz),
+        polarization=spec.pattern.polarization,
+        plane_deg=spec.beam.phi_deg,
+        source_ohms=spec.element.source_ohms if spec.element.coupling else None,
+        given_scattering=spec._ports.scattering.get(frequency_hz or 0.0) if spec._ports else None,
+        has_positions=has_positions(spec),
+    )

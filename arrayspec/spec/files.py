@@ -1,4 +1,4 @@
-"""Reading the files that a spec names. Their content becomes part of it, so results and workers do not need them."""
+"""Reading the files that a spec names. Their content becomes part of it, so workers do not need them."""
 
 import contextlib
 from collections.abc import Iterator, Sequence
@@ -15,12 +15,12 @@ from arrayspec.formats.positions import read_positions
 from arrayspec.formats.text import one_line
 from arrayspec.formats.weights import Weights, read_weights
 from arrayspec.formats.workbook import read_text_or_sheet
-from arrayspec.geometry.directions import direction
+from arrayspec.spec import embedded, meaning
 from arrayspec.spec.bounds import even_positions
 from arrayspec.spec.columns import chosen
 from arrayspec.spec.fields import Problem
-from arrayspec.spec.geometry import Custom
-from arrayspec.spec.model import Reading, Spec, wavelength_of, with_keys
+from arrayspec.spec.geometry import Custom, Embedded
+from arrayspec.spec.model import Reading, Spec, with_keys
 from arrayspec.support.ndarrays import Floats
 from arrayspec.units import frequency_text
 
@@ -45,6 +45,9 @@ def _note(spec: Spec, path: Path, how: str, warnings: Sequence[str]) -> None:
 
 def read_geometry(spec: Spec, folder: Path) -> Spec:
     given = spec.geometry
+    if isinstance(given, Embedded):
+        return embedded.read(spec, given, folder)
+    spec._ports = None
     if not isinstance(given, Custom) or given.file is None:
         return spec
     if given.positions is not None:
@@ -87,12 +90,6 @@ def read_element(spec: Spec, folder: Path) -> Spec:
     return with_keys(spec, "element", boresight=given.boresight or found.boresight)
 
 
-def _steering_deg(spec: Spec) -> Floats:
-    """The phase that steers each element to the beam: -k r . u."""
-    beam = direction(spec.beam.theta_deg or 0.0, spec.beam.phi_deg)
-    return -360 * even_positions(spec) @ beam / wavelength_of(spec)
-
-
 def _includes_steering(spec: Spec, found: Weights, phase_deg: Floats, path: Path) -> bool:
     if spec.excitation.includes_steering is not None:
         return spec.excitation.includes_steering
@@ -101,7 +98,7 @@ def _includes_steering(spec: Spec, found: Weights, phase_deg: Floats, path: Path
     amplitude = np.ones(len(phase_deg)) if found.amplitude is None else found.amplitude
     # The field towards the beam, under either reading.
     if_added = abs(amplitude @ np.exp(1j * np.radians(phase_deg)))
-    if_included = abs(amplitude @ np.exp(1j * np.radians(phase_deg - _steering_deg(spec))))
+    if_included = abs(amplitude @ np.exp(1j * np.radians(phase_deg - meaning.steering_deg(spec))))
     if if_added < _IN_PHASE * amplitude.sum() < if_included:
         raise Problem(
             "excitation.file",
@@ -133,7 +130,7 @@ def read_excitation(spec: Spec, folder: Path) -> Spec:
     if found.phase_deg is not None and _includes_steering(spec, found, found.phase_deg, path):
         if spec.variables.of_geometry:
             raise Problem("excitation.file", f"{path}: its phases include steering, which needs fixed positions")
-        added = (found.phase_deg - _steering_deg(spec) + 180) % 360 - 180
+        added = (found.phase_deg - meaning.steering_deg(spec) + 180) % 360 - 180
         columns["phase_deg"], how = added.round(_PHASE_DECIMALS) + 0.0, f"{how}, steering included"
     elif found.phase_deg is not None:
         how += ", on top of steering"

@@ -5,7 +5,7 @@ from functools import partial
 from typing import Annotated, Any, ClassVar, Literal, NamedTuple, Self, TypeVar
 
 import numpy as np
-from pydantic import Field, model_validator
+from pydantic import Field, PrivateAttr, model_validator
 
 from arrayspec import limits
 from arrayspec.geometry import layouts
@@ -246,6 +246,35 @@ class Hexagonal(Rings):
 
 
 @geometry
+class Cylindrical(Geometry):
+    """Rings or arcs about z, from the lowest up, whose elements face outward; the column runs fastest."""
+
+    radius: Positive
+    """The cylinder's radius."""
+    rows: Count
+    """Number of rings, which are centred on z = 0."""
+    columns: Count
+    """Number of elements in a ring."""
+    spacing: Positive | None = None
+    """The distance between rings."""
+    arc_deg: Annotated[float, Field(gt=0, le=360)] = 360.0
+    """The angle from the first column to the last, centred on +x. A whole ring is even, and starts on +x."""
+
+    region = "azimuth"
+
+    def layout(self, free: str | None) -> Layout:
+        _within_limit("rows", self.rows * self.columns)
+        step = self._need("spacing", "several rows need it") if self.rows > 1 else 0.0
+        column = np.arange(self.columns)
+        if self.arc_deg == 360:
+            azimuths_deg = column * 360 / self.columns
+        else:
+            azimuths_deg = (column - column.mean()) * self.arc_deg / max(self.columns - 1, 1)
+        place = partial(layouts.cylinder, rows=self.rows, azimuths_deg=azimuths_deg, radius=self.radius)
+        return Layout("spacing", 1, np.array([step]), place)
+
+
+@geometry
 class Custom(Geometry):
     """Elements anywhere, as listed."""
 
@@ -259,6 +288,8 @@ class Custom(Geometry):
     """The sheet, where `file` is a workbook with several."""
     elements: Count | None = None
     """The number of elements, where their positions in the x-y plane are variable."""
+    normals: Several[Annotated[list[Number], Field(min_length=3, max_length=3)]] | None = None
+    """`[x, y, z]` of the direction in which each element looks, of any length."""
 
     frees = ("positions",)
     reading_keys: ClassVar[tuple[str, ...]] = ("file_columns", "sheet")
@@ -274,4 +305,63 @@ class Custom(Geometry):
         lengths = [len(position) for position in self.positions or []]
         if len(set(lengths)) > 1:
             raise Problem(("positions", lengths.index(5 - lengths[0])), "mixes [x, y] with [x, y, z]; use one form")
-        return _listed(self.elements, self.positions, max(lengths, default=2))
+        layout = _listed(self.elements, self.positions, max(lengths, default=2))
+        count = layout.size // layout.dimensions
+        if self.normals is not None and len(self.normals) != count:
+            raise Problem("normals", f"has {len(self.normals)} entries, but needs {count}: one for each element")
+        for k, normal in enumerate(self.normals or []):
+            if max(map(abs, normal)) < 1e-100:
+                raise Problem(("normals", k), "is zero, and so has no direction")
+        return layout
+
+
+@geometry
+class Embedded(Geometry):
+    """Ports that each have a simulated or measured pattern, which holds the coupling."""
+
+    file: str | None = None
+    """HFSS's `eep.txt` or `pyaedt_antenna_metadata.json`, or NEC-2's output of a run for each port."""
+    files: OneOr[str, Several[str]] | None = None
+    """In place of `file`, a pattern for each port: a list, or a name with `*`, whose matches are in numerical order."""
+    touchstone: str | None = None
+    """The ports' S matrix, for `active_reflection_db`. PyAEDT's metadata names its own, and NEC-2's output holds it."""
+    phase_origin: Annotated[Literal["element", "common"], Folded] | None = None
+    """What each pattern's phase refers to. By default `element` for HFSS, and else `common`."""
+    incident_w: Positive | None = None
+    """The power incident on each port when its pattern was made, where the files do not say. By default 1."""
+    positions: Several[Annotated[list[Number], Field(min_length=2, max_length=3)]] | None = None
+    """`[x, y]` or `[x, y, z]` of each port, where the files do not say. Without any, no steering phase is added."""
+
+    # What the keys and the files together say. Lists, unlike arrays, let specs be compared.
+    _places: list[list[float]] = PrivateAttr(default=[])
+    _is_placed: bool = PrivateAttr(default=False)
+    _origin: str = PrivateAttr(default="common")
+
+    @model_validator(mode="after")
+    def _has_files(self) -> Self:
+        if not (self.file or self.files):
+            raise Problem("file", "is missing; an embedded layout needs file or files")
+        if self.files is not None:
+            self._refuse("file", "files")
+        return self
+
+    def attach(self, places: Floats, is_placed: bool, origin: str) -> None:
+        """Keep what reading the set has found."""
+        self._places, self._is_placed, self._origin = places.tolist(), is_placed, origin
+
+    @property
+    def places(self) -> Floats:
+        """Positions [N, 3] in the spec's unit; all zero where none are known."""
+        return np.array(self._places)
+
+    @property
+    def is_placed(self) -> bool:
+        return self._is_placed
+
+    @property
+    def origins(self) -> Floats:
+        """The points [N, 3] that the patterns' phases refer to."""
+        return self.places * (self._origin == "element")
+
+    def layout(self, free: str | None) -> Layout:
+        return _listed(None, self._places, 3)

@@ -10,6 +10,7 @@ from pydantic import ConfigDict, TypeAdapter, ValidationError
 
 from arrayspec.errors import ArrayspecError, near_miss
 from arrayspec.formats.gains import Gains
+from arrayspec.formats.port_set import PortSet
 from arrayspec.spec import checks, complete, element_checks, files, impossible, messages, size, term_checks
 from arrayspec.spec.fields import Problem
 from arrayspec.spec.model import FORMAT, Spec, as_data
@@ -31,6 +32,7 @@ class Step(NamedTuple):
 _STEPS = (
     Step("frequency_hz geometry", "units", check=checks.units),
     Step("frequency_hz geometry", "positions", fill=files.read_geometry),
+    Step("element geometry", fill=complete.fill_facing),
     Step("element", "element_file", fill=files.read_element),
     Step("element_file", "gains", fill=complete.fill_element),
     Step("variables", "bounds", fill=complete.fill_bounds),
@@ -66,8 +68,13 @@ def _adapter(table: str) -> TypeAdapter[Any]:
     return TypeAdapter(kind, config=None if is_model else ConfigDict(strict=True, allow_inf_nan=False))
 
 
-def validate(source: Source, gains: list[Gains] | None = None, solved: bool = False) -> Spec:
-    """`gains` stand in for the content of `element.file`. A spec that was `solved` opens even if it is hopeless."""
+def validate(
+    source: Source, gains: list[Gains] | None = None, solved: bool = False, ports: PortSet | None = None
+) -> Spec:
+    """`gains` and `ports` stand in for the content of `element.file` and of an embedded set.
+
+    A spec that was `solved` opens even if it is hopeless.
+    """
     refuse_newer(source.data, source.label)
     unknown = [key for key in source.data if key not in Spec.model_fields]
     problems = [messages.unknown_key((key,), source.data) for key in unknown]
@@ -84,7 +91,7 @@ def validate(source: Source, gains: list[Gains] | None = None, solved: bool = Fa
         problems.append(Problem("geometry", "is missing; every spec needs a [geometry] table"))
         sound.discard("geometry")
     spec = Spec.model_construct(**tables)
-    spec._gains, spec._inputs = gains or [], [source.path] if source.path else []
+    spec._gains, spec._ports, spec._inputs = gains or [], ports, [source.path] if source.path else []
     for step in _STEPS if solved else (*_STEPS, _WORTH_SOLVING):
         if sound >= set(step.needs.split()):
             spec, found = _take(step, spec, source.path.parent if source.path else Path())
@@ -106,7 +113,7 @@ def _take(step: Step, spec: Spec, folder: Path) -> tuple[Spec, list[Problem]]:
 
 def revalidate(spec: Spec, changes: Mapping[str, Any] | None = None) -> Spec:
     """A spec that was built or changed in Python, checked as one from a file is."""
-    checked = validate(from_data(as_data(spec), spec.name).setting(changes or {}), spec._gains)
+    checked = validate(from_data(as_data(spec), spec.name).setting(changes or {}), spec._gains, ports=spec._ports)
     checked._inputs = [*spec._inputs, *checked._inputs]
     checked._readings = [*spec._readings, *checked._readings]
     return checked

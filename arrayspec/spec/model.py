@@ -7,6 +7,7 @@ from pydantic import BeforeValidator, Field, PrivateAttr, SerializeAsAny
 
 from arrayspec import limits, units
 from arrayspec.formats.gains import Gains
+from arrayspec.formats.port_set import PortSet
 from arrayspec.optimizers.base import METHODS, Method
 from arrayspec.spec import radiation, sections
 from arrayspec.spec.fields import Hertz, Problem
@@ -77,6 +78,7 @@ class Spec(Section):
     budget: sections.Budget = Field(default_factory=sections.Budget)
 
     _gains: list[Gains] = PrivateAttr(default=[])  # the content of element.file
+    _ports: PortSet | None = PrivateAttr(default=None)  # the content of an embedded set
     _inputs: list[Path] = PrivateAttr(default=[])  # the files that were read
     _readings: list[Reading] = PrivateAttr(default=[])
 

@@ -8,6 +8,7 @@ from arrayspec.spec.columns import GainColumns, need_file
 from arrayspec.spec.fields import (
     Angle,
     Axis,
+    Polarization,
     Problem,
     Theta,
     only,
@@ -16,10 +17,12 @@ from arrayspec.support.section import Folded, Section
 
 
 class Pattern(Section):
-    """Where sidelobes are counted."""
+    """Where sidelobes are counted, and in which polarisation."""
 
     region: Annotated[Literal["azimuth", "elevation", "hemisphere", "sphere"], Folded] | None = None
     """By default `elevation` for a line, `azimuth` for a ring, else `hemisphere`, or `sphere` if not flat."""
+    polarization: Polarization = "total"
+    """The part of the field that every figure is about. `x` and `y` are Ludwig's third definition."""
 
 
 class Element(Section):
@@ -31,6 +34,10 @@ class Element(Section):
     """For `cosine`: the exponent of the power pattern, which is zero behind the element. By default 1."""
     axis: Axis | None = None
     """For `dipole`: its direction. By default z. On outward elements x is radial and y tangential."""
+    coupling: bool | None = None
+    """For `dipole`: couple parallel dipoles by their mutual impedances. The weights are then incident waves."""
+    source_ohms: Annotated[float, Field(ge=0.1, le=1e6)] | None = None
+    """With `coupling`: the resistance of each dipole's source. By default 50."""
     file: str | None = None
     """A pattern in place of `model`, relative to the spec: from CST, HFSS, FEKO or NEC-2, an MSI file, or a table."""
     file_columns: GainColumns | None = None
@@ -46,7 +53,7 @@ class Element(Section):
     boresight: Axis | None = None
     """For `file`: the axis along which the file's antenna looks. By default x for MSI files, else z."""
     facing: Annotated[Literal["x", "y", "z", "outward"], Folded] | None = None
-    """Where the elements look; `outward` is away from the z axis. By default z, or as in the file."""
+    """Where the elements look; `outward` is away from the z axis. By default z, or as the file or layout has it."""
 
     reading_keys: ClassVar[tuple[str, ...]] = ("file_columns", "sheet", "gain_unit", "cut_theta_deg", "cut_phi_deg")
 
@@ -54,10 +61,12 @@ class Element(Section):
     def _fits_model(self) -> Self:
         need_file(self, self.reading_keys)
         model = "file" if self.file is not None else self.model or "isotropic"
-        takes = {"cosine": ("exponent", "facing"), "dipole": ("axis", "facing"), "file": ("boresight", "facing")}
+        takes: dict[str, tuple[str, ...]] = {"cosine": ("exponent", "facing"), "file": ("boresight", "facing")}
+        takes["dipole"] = ("axis", "facing", "coupling", "source_ohms")
         if self.file is not None and self.model is not None:
             raise Problem("file", "cannot be given together with model")
-        only(self, ("exponent", "axis", "boresight", "facing"), takes.get(model, ()), f"the {model} element")
+        keys = ("exponent", "axis", "boresight", "facing", *(("coupling",) if self.coupling else ()), "source_ohms")
+        only(self, keys, takes.get(model, ()), f"the {model} element")
         if model == "dipole" and self.facing not in (None, "outward"):
             raise Problem("facing", "of a dipole can only be outward; use axis to turn it")
         return self

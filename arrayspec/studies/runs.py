@@ -17,6 +17,7 @@ import arrayspec
 from arrayspec import driver
 from arrayspec.errors import ArrayspecError
 from arrayspec.formats.gains import Gains
+from arrayspec.formats.port_set import PortSet
 from arrayspec.formats.table import write_table
 from arrayspec.formats.text import one_line, write_files
 from arrayspec.native.threads import cores
@@ -36,13 +37,17 @@ class Job(NamedTuple):
     version: str
     data: dict[str, Any]
     gains: list[Gains]
+    ports: PortSet | None = None
 
     @property
     def file(self) -> str:
         """Named after everything that decides the result, so that a changed spec finds no stale run."""
         digest = hashlib.sha256(json.dumps([self.version, self.data], sort_keys=True).encode())
         for table in self.gains:
-            digest.update(repr(table.frequency_hz).encode() + b"".join(part.tobytes() for part in table[1:]))
+            parts = (part.tobytes() for part in table[1:] if part is not None)
+            digest.update(repr(table.frequency_hz).encode() + b"".join(parts))
+        if self.ports:
+            digest.update("".join(self.ports.hashes.values()).encode())
         return f"runs/{digest.hexdigest()[:20]}.json"
 
 
@@ -78,7 +83,7 @@ def table(runs: Sequence[dict[str, Any]]) -> str:
 def work(job: Job) -> str:
     if job.version != arrayspec.__version__:
         raise ArrayspecError(f"a worker has arrayspec {arrayspec.__version__}, but the study is run with {job.version}")
-    return driver.run(validate(from_data(job.data), job.gains), threads=1).to_json()
+    return driver.run(validate(from_data(job.data), job.gains, ports=job.ports), threads=1).to_json()
 
 
 def _start_worker() -> None:
@@ -175,7 +180,7 @@ def solve_all(
 
     `report` gets the number of finished runs and of all, and `tell` a line about what is waited for.
     """
-    jobs = [Job(arrayspec.__version__, as_data(spec), spec._gains) for spec in specs]
+    jobs = [Job(arrayspec.__version__, as_data(spec), spec._gains, spec._ports) for spec in specs]
     files = [job.file for job in jobs]
     results: dict[str, Result] = {}
     for file in files:
