@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from arrayspec.driver import evaluate, solve
     from arrayspec.errors import ArrayspecError
+    from arrayspec.notebook import export, plot, tolerance
     from arrayspec.optimizers.base import Optimizer, register_optimizer
     from arrayspec.report.patterns import pattern_db
     from arrayspec.result import Result, load_result
@@ -19,11 +20,14 @@ __all__ = [
     "Result",
     "Spec",
     "evaluate",
+    "export",
     "load_result",
     "load_spec",
     "pattern_db",
+    "plot",
     "register_optimizer",
     "solve",
+    "tolerance",
 ]
 
 # Each name is imported when first used, so that the command line starts without numba.
@@ -33,14 +37,20 @@ _HOMES = {
     "Result": "result",
     "Spec": "spec.model",
     "evaluate": "driver",
+    "export": "notebook",
     "load_result": "result",
     "load_spec": "spec.load",
     "pattern_db": "report.patterns",
+    "plot": "notebook",
     "register_optimizer": "optimizers.base",
     "solve": "driver",
+    "tolerance": "notebook",
 }
 
 if not TYPE_CHECKING:
+
+    def __dir__() -> list[str]:
+        return [*__all__, "__version__"]
 
     def __getattr__(name: str) -> Any:
         if name not in _HOMES:

@@ -4,6 +4,9 @@ from typing import Any
 
 import numpy as np
 
+from arrayspec import result_text
+from arrayspec.formats.html_text import tag
+from arrayspec.formats.text import one_line
 from arrayspec.support.ndarrays import Complexes, Floats
 
 
@@ -18,3 +21,12 @@ class ResultView:
         """[N], complex, with the steering phase."""
         amplitude, phase_deg = np.array([[element.amplitude, element.phase_deg] for element in self.elements]).T
         return amplitude * np.exp(1j * np.radians(phase_deg))
+
+    def _repr_html_(self: Any) -> str:
+        return str(tag("div", tag("h4", self.name), result_text.summary(self)))
+
+    def _repr_mimebundle_(self: Any, include: object = None, exclude: object = None) -> dict[str, str]:
+        """With a short plain text, since a notebook would else store every element in its file."""
+        lines = [f"{name} {result_text.figure(name, value)}" for name, value in self.metrics.items()]
+        plain = "\n".join(map(one_line, [f"{self.name}: {self.status}", *lines, *self.warnings]))
+        return {"text/plain": plain, "text/html": self._repr_html_()}

@@ -14,6 +14,7 @@ LAYERS += [
     "spec",
     "plan",
     "solvers",
+    "result_text",
     "result_view",
     "result",
     "report",
@@ -21,6 +22,7 @@ LAYERS += [
     "output",
     "studies",
     "plots",
+    "notebook",
     "cli",
 ]
 BLIND = {
@@ -58,7 +60,8 @@ def test_layers():
         assert used <= set(LAYERS[: LAYERS.index(place) + 1]) - BLIND.get(place, set()), module
         libraries = {name.split(".")[0] for name in names}
         assert place == "cli" or not libraries & {"rich", "typer"}, module
-        assert place == "plots" or "matplotlib" not in libraries, module
+        assert module == "arrayspec.plots.still" or "matplotlib" not in libraries, module
+        assert module == "arrayspec.plots.page" or "plotly" not in libraries, module
 
 
 def test_the_core_knows_no_metric_by_name():
@@ -79,6 +82,7 @@ def test_no_cycles():
 
 
 def test_the_public_names():
+    assert not set(arrayspec.__all__) & set(LAYERS)  # importing a module would replace the function of its name
     assert all(getattr(arrayspec, name).__doc__ for name in arrayspec.__all__)
     assert {
         "load_spec",

@@ -22,6 +22,7 @@ for command in (
     designs.evaluate,
     designs.check,
     designs.plot,
+    designs.report,
     designs.export,
     studies.compare,
     studies.sweep,

@@ -27,10 +27,10 @@ class ExportFormat(StrEnum):
 
 def _draw(result: "Result", folder: Path, forms: list[str], threads: int | None) -> list[str]:
     from arrayspec import driver, output
-    from arrayspec.plots import design, style
+    from arrayspec.plots import design, shown, still
 
     with driver.computing(threads):
-        return output.write(folder, style.render(design.drawings(result), forms))
+        return output.write(folder, still.files(design.charts(shown.Shown(result)), forms))
 
 
 def _run(spec: "Spec", out: Path | None, threads: int | None, forms: list[str], json: bool) -> None:
@@ -139,20 +139,60 @@ def export(
         typer.Option(min=1, max=1e16, metavar="HZ", callback=options.finite, help="For a design in wavelengths."),
     ] = None,
 ) -> None:
-    """Write a result's elements as CSV, or for NEC-2, HFSS or CST."""
+    """Write a result's elements as CSV, or for NEC-2, HFSS or CST; or those of every point of a sweep as CSV."""
     from arrayspec import output
     from arrayspec.report.export import export as convert
-    from arrayspec.result import ELEMENT_FILE, load_result, result_file
+    from arrayspec.result import ELEMENT_FILE, load_result
+    from arrayspec.studies import codebook, files
 
-    text, notes = convert(load_result(result), form, frequency_hz)
+    file = files.file_in(result)
+    study, inputs = files.load_study(file), [file, file.with_name(ELEMENT_FILE)]
+    if study is None:
+        text, notes = convert(load_result(file), form, frequency_hz)
+    elif study.kind == "sweep" and form == ExportFormat.csv:
+        text, notes = codebook.codebook(study.content, file.parent, frequency_hz)
+        inputs += codebook.run_files(study.content, file.parent)
+    elif study.kind == "sweep":
+        raise ArrayspecError(f"{file}: a sweep is exported as csv only; for {form}, export one of its files in runs/")
+    else:
+        raise ArrayspecError(f"{file}: is a {study.kind} study, which holds no design; export a result or a sweep")
     for note in notes:
         terminal.say(terminal.console(stderr=True), f"note: {note}", "yellow")
     if out is None:
         print(text, end="")
         return
-    file = result_file(result)
     if out.suffix.lower() == ".toml":
         raise ArrayspecError(f"{out}: is named like a spec; give the export another suffix")
-    output.prepare(out.parent, [out.name], [file, file.with_name(ELEMENT_FILE)])
+    output.prepare(out.parent, [out.name], inputs)
+    output.write(out.parent, {out.name: text})
+    terminal.say(terminal.console(), f"Wrote {out}")
+
+
+def report(
+    result: Annotated[
+        Path,
+        typer.Argument(metavar="RESULT", help="The JSON file of a result or a study, or its folder.", readable=False),
+    ],
+    out: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="By default report.html, or sweep.html and so on, beside it.")
+    ] = None,
+) -> None:
+    """Write one HTML file, with figures to zoom and turn, that needs no network."""
+    from arrayspec import output
+    from arrayspec.result import RESULT_FILE, load_result
+    from arrayspec.studies import files
+
+    file = files.file_in(result)
+    loaded = files.load_study(file) or load_result(file)
+    out = out or file.with_name("report.html" if file.name == RESULT_FILE else f"{file.stem}.html")
+    output.prepare(out.parent, [out.name], [file])
+    if out.suffix.lower() not in (".html", ".htm") and out.exists():
+        raise ArrayspecError(f"{out}: exists, and is not named like a report; choose another --out")
+    with terminal.Display():
+        from arrayspec import driver
+        from arrayspec.plots import reports
+
+        with driver.computing(None):
+            text = reports.of_study(*loaded) if isinstance(loaded, files.Study) else reports.of_result(loaded)
     output.write(out.parent, {out.name: text})
     terminal.say(terminal.console(), f"Wrote {out}")

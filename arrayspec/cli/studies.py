@@ -1,7 +1,6 @@
 """Commands that make many runs."""
 
 from collections.abc import Callable, Sequence
-from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -26,20 +25,13 @@ Wait = Annotated[
 ]
 _WAIT_SECONDS = 30.0
 
-# For each study, its figures' files and the functions in plots.studies that draw them.
-_FIGURES = {
-    "compare": {"compare_convergence": "convergence", "compare_boxes": "boxes"},
-    "sweep": {"sweep": "trade_off"},
-    "tolerance": {"tolerance": "envelope"},
-}
-
 
 def _prepare(kind: str, folder: Path, forms: list[str], inputs: Sequence[Path]) -> None:
     from arrayspec import output
+    from arrayspec.plots import studies
 
-    output.prepare(
-        folder, [f"{kind}.json", f"{kind}.csv", *(f"{n}.{form}" for n in _FIGURES[kind] for form in forms)], inputs
-    )
+    figures = [f"{name}.{form}" for name in studies.names(kind) for form in forms]
+    output.prepare(folder, [f"{kind}.json", f"{kind}.csv", *figures], inputs)
 
 
 def _solve_all(
@@ -72,10 +64,9 @@ def _finish(
         folder, {f"{kind}.json": text} | ({f"{kind}.csv": table(study["runs"])} if "runs" in study else {})
     )
     if forms:
-        from arrayspec.plots import studies, style
+        from arrayspec.plots import still, studies
 
-        drawings = {name: partial(getattr(studies, function), study) for name, function in _FIGURES[kind].items()}
-        names += output.write(folder, style.render(drawings, forms))
+        names += output.write(folder, still.files(studies.charts(kind, study), forms))
     shown = terminal.console(stderr=json)
     show(shown, study)
     terminal.show_files(shown, folder, names)

@@ -1,161 +1,155 @@
-"""The pattern along cuts."""
+"""The pattern along cuts, with its masks."""
 
-import math
-from typing import Any
+from collections.abc import Iterator
+from typing import Literal
 
 import numpy as np
-from matplotlib.figure import Figure
 
 from arrayspec.geometry.directions import along, between_deg
 from arrayspec.pattern.sampled import SampledPattern
-from arrayspec.pattern.view import View
-from arrayspec.pattern.zones import Zone
-from arrayspec.plan.plan import Plan
-from arrayspec.plots import style
+from arrayspec.plots.chart import (
+    BLUE,
+    COLOURS,
+    GREEN,
+    GREY,
+    LEVEL,
+    ORANGE,
+    PALE,
+    PINK,
+    RED,
+    Band,
+    Chart,
+    Line,
+    Mark,
+    Panel,
+)
+from arrayspec.plots.shown import Mask, Shown
 from arrayspec.report.patterns import cut_turns, in_db, sampled
-from arrayspec.result import Result
 from arrayspec.support.ndarrays import Floats
 from arrayspec.units import frequency_text
 
-_LISTED = 11  # conditions that a legend can hold
+_HALF_POWER_DB = -3.0103
+_HEADROOM_DB = 2.0
+_ON_CUT_DEG = 1e-6
 
 
-def floor_db(result: Result) -> float:
-    """Deep enough to show the sidelobes and the nulls that were asked for."""
-    levels = [term.value for term in (*result.costs, *result.constraints) if term.metric == "level_db"]
-    lowest = min(level or 0.0 for level in (result.metrics.get("sll_db"), *levels))
-    return max(-120, min(-40, 10 * math.floor(lowest / 10 - 1.5)))
+class Cut:
+    """One of the view's planes, sampled at every lobe and at the ends of every mask."""
 
+    def __init__(self, shown: Shown, plane: int) -> None:
+        self.shown, self.plane, self.circle = shown, plane, shown.view.planes[plane]
+        self.origin_deg = 0.0 if plane else shown.view.origin_deg
+        even = cut_turns(shown.pattern, plane)
+        self._first = even[0]
+        zones = [mask.zone for mask in shown.masks]
+        ends = [arcs.spans.ravel() for zone in zones for arcs in zone.outline(shown.view)] if shown.view.is_cut else []
+        marked = self._wrapped(np.concatenate([[], *ends, *(self._turns_of(zone.points()) for zone in zones)]))
+        self._turns = np.union1d(even, marked[marked <= even[-1]])
+        self.angles, self.directions = self.origin_deg + 360 * self._turns, along(self.circle, self._turns)
+        self.level = shown.level(self.directions)
+        self.x_range = self.angles[0], self.angles[-1]
+        self.floor = shown.range_db[0]
 
-def _curve(found: SampledPattern, plane: int = 0) -> tuple[Floats, Floats]:
-    """Angles along the plane, and levels."""
-    turns = cut_turns(found, plane)
-    level = in_db(found, found.model.power(along(found.view.planes[plane], turns))[0])
-    return (0 if plane else found.view.origin_deg) + 360 * turns, level
+    def _wrapped(self, turns: Floats) -> Floats:
+        return self._first + (turns - self._first) % 1
 
+    def _turns_of(self, points: Floats) -> Floats:
+        """Of those that lie on the cut."""
+        turns = np.arctan2(points @ self.circle[2], points @ self.circle[1]) / (2 * np.pi)
+        return turns[between_deg(points, along(self.circle, turns)) < _ON_CUT_DEG]
 
-def _angle_label(plan: Plan, plane: int = 0) -> str:
-    if plane:
-        return "Angle from the beam, across that plane (deg)"
-    return "Phi (deg)" if plan.view.region == "azimuth" else f"Theta in the plane phi = {plan.view.phi_deg:g} (deg)"
+    @property
+    def label(self) -> str:
+        view = self.shown.view
+        if self.plane:
+            return "Angle from the beam, across that plane (deg)"
+        return "Phi (deg)" if view.region == "azimuth" else f"Theta in the plane phi = {view.phi_deg:g} (deg)"
 
+    def curves(self) -> list[Line]:
+        uniform = self.shown.uniform_level(self.directions)
+        return [Line(self.angles, uniform, "Uniform array", GREY, 0.8), Line(self.angles, self.level, "Design", BLUE)]
 
-def _mark_widths(axes: Any, found: SampledPattern, plane: int) -> None:
-    origin = 0 if plane else found.view.origin_deg
-    for half_power, name, colour in ((True, "HPBW", style.GREEN), (False, "FNBW", style.PINK)):
-        cut = found.cuts[plane]
-        low, high = origin + 360 * (cut.half_power if half_power else cut.nulls)[0]
-        label = f"{name} {high - low:.2f}\u00b0" + ("" if found.view.is_cut else " across" if plane else " in plane")
-        if np.isfinite(high - low) and half_power:
-            axes.plot([low, high], [-3.0103] * 2, color=colour, marker="|", label=label)
-        elif np.isfinite(high - low):
-            axes.axvspan(low, high, color=colour, alpha=0.13, linewidth=0, label=label)
+    def mask(self, mask: Mask) -> Iterator[Mark]:
+        """A mask that lies below the figure is drawn along its bottom."""
+        limit = mask.at(self.shown.view, self.directions)
+        if np.isnan(limit).all():
+            return
+        drawn = np.maximum(limit, self.floor + 0.5)
+        broken = mask.is_broken(self.level, limit)
+        if len(mask.zone.points()):
+            inside = np.isfinite(limit)
+            marker: Literal["down", "up"] = "down" if mask.sign > 0 else "up"
+            yield Line(self.angles[inside], drawn[inside], mask.label, mask.colour, 0, marker=marker)
+            if broken.any():
+                yield Line(self.angles[broken], self.level[broken], "Breaks a mask", RED, 0, marker="dot")
+            return
+        if broken.any():
+            # One sample more on each side gives the narrowest breach a width.
+            near = np.convolve(broken, np.ones(3), "same") > 0
+            edge = np.where(near, np.where(broken, self.level, limit), np.nan)
+            yield Band(self.angles, np.where(near, limit, np.nan), edge, "Breaks a mask", RED, 0.55)
+        yield Line(self.angles, drawn, mask.label, mask.colour, 1.5)
 
-
-def _mark_zone(axes: Any, view: View, zone: Zone, level: float, marker: str, **look: Any) -> None:
-    """The part of a zone that lies on the cut."""
-    plane, left, points = view.planes[0], axes.get_xlim()[0], zone.points()
-    turns = np.arctan2(points @ plane[2], points @ plane[1]) / (2 * np.pi)
-    angles = view.origin_deg + 360 * turns[between_deg(points, along(plane, turns)) < 1e-6]
-    if len(angles):
-        axes.plot(left + (angles - left) % 360, np.full(len(angles), level), marker, markersize=5, **look)
-    for arcs in zone.outline(view) if view.is_cut else ():
-        for span in arcs.spans:
-            for turn in (-1, 0, 1):
-                axes.plot(view.origin_deg + 360 * (span + turn), [level] * 2, linewidth=1.6, **look)
-
-
-def _mark_zones(axes: Any, plan: Plan, found: SampledPattern, result: Result) -> None:
-    """The limits of each level, or the level that a cost has reached."""
-    beam_db = in_db(found, found.beam_power)[0]
-    for term, outcome in zip((*plan.costs, *plan.constraints), (*result.costs, *result.constraints), strict=False):
-        for query, sign, limit in term.sides():
-            level = limit if term.limited else outcome.value
-            if query.zone is None or level is None:
-                continue
-            look = {"color": style.YELLOW, "label": "Level reached"}
-            if term.limited:
-                look = (
-                    {"color": "black", "label": "Upper mask"}
-                    if sign > 0
-                    else {"color": style.SKY, "label": "Lower mask"}
-                )
-            level = max(level + beam_db, axes.get_ylim()[0] + 1)
-            _mark_zone(axes, plan.view, query.zone, level, "v" if sign > 0 else "^", **look)
-
-
-def pattern(result: Result, plan: Plan, uniform: Plan) -> Figure:
-    found, planes = sampled(plan), range(len(plan.view.planes))
-    made = style.figure(f"{result.name}: pattern", 1.6 + 2.7 * len(planes))
-    for plane in planes:
-        axes = made.add_subplot(len(planes), 1, plane + 1)
-        angles, level = _curve(found, plane)
-        axes.plot(
-            *_curve(sampled(uniform, uniform.uniform), plane), color=style.GREY, linewidth=0.8, label="Uniform array"
-        )
-        axes.plot(angles, level, color=style.BLUE, label="Design")
-        axes.set(xlim=angles[[0, -1]], ylim=(floor_db(result), max(level.max(), 0) + 2))
-        axes.set(xlabel=_angle_label(plan, plane), ylabel=style.LEVEL)
-        axes.locator_params(axis="x", steps=[1, 1.5, 3, 6, 10], nbins=12)
+    def lobes(self) -> Iterator[Mark]:
+        shown, cut = self.shown, self.shown.pattern.cuts[self.plane]
+        result, view, (floor, peak) = shown.result, shown.view, shown.range_db
         sll = (result.conditions[0].metrics if result.conditions else result.metrics).get("sll_db")
         if sll is not None:
-            where = "" if plan.view.is_cut else f" over the {plan.view.region}"
-            axes.axhline(sll, color=style.ORANGE, linestyle="--", linewidth=1, label=f"SLL {sll:.2f} dB{where}")
-        _mark_widths(axes, found, plane)
-        if plane == 0:
-            _mark_zones(axes, plan, found, result)
-    style.legend_below(made, 3 if len(planes) > 1 or any(q.zone for q in plan.queries) else 5)
-    return made
+            where = "" if view.is_cut else f" over the {view.region}"
+            yield Line(self.x_range, [peak + sll] * 2, f"SLL {sll:.2f} dB{where}", ORANGE, 1.0, "dashed")
+        where = "" if view.is_cut else " across" if self.plane else " in plane"
+        ends = self.origin_deg + 360 * cut.half_power[0]
+        if np.isfinite(ends).all():
+            label = f"HPBW {ends[1] - ends[0]:.2f}\u00b0{where}"
+            yield Line(ends, [peak + _HALF_POWER_DB] * 2, label, GREEN, marker="dot", size=3)
+        ends = self.origin_deg + 360 * cut.nulls[0]
+        if np.isfinite(ends).all():
+            yield Band(ends, floor, peak, f"FNBW {ends[1] - ends[0]:.2f}\u00b0{where}", PINK, 0.13)
+
+    def panel(self) -> Panel:
+        masks = [mark for mask in self.shown.masks for mark in self.mask(mask)]
+        top = max(self.level.max(), self.shown.peak_db) + _HEADROOM_DB
+        marks = [*self.curves(), *self.lobes(), *masks]
+        return Panel(marks, self.label, self.shown.label, self.x_range, (self.floor, top), "angle")
 
 
-def polar(result: Result, plan: Plan, uniform: Plan) -> Figure:
-    whole, floor = plan.view.region in ("azimuth", "sphere"), floor_db(result)
-    made = style.figure(f"{result.name}: pattern (dB)", 5.4 if whole else 4.0, 5.6)
-    axes: Any = made.add_subplot(projection="polar")
-    curves = (
-        (sampled(uniform, uniform.uniform), style.GREY, 0.8, "Uniform array"),
-        (sampled(plan), style.BLUE, 1.3, "Design"),
+def pattern(shown: Shown) -> Chart:
+    return Chart(shown.result.name, "pattern", [Cut(shown, plane).panel() for plane in range(len(shown.view.planes))])
+
+
+def polar(shown: Shown) -> Chart:
+    cut = Cut(shown, 0)
+    marks = [Line(c.x, np.maximum(c.y, cut.floor), c.label, c.colour, c.width) for c in cut.curves()]
+    kind: Literal["polar_phi", "polar_theta"] = "polar_phi" if shown.view.region == "azimuth" else "polar_theta"
+    levels, angles = (cut.floor, max(cut.level.max(), shown.peak_db)), tuple(np.round(cut.x_range, 6))
+    unit = shown.label.split()[-1]
+    return Chart(
+        shown.result.name, f"polar pattern {unit}", [Panel(marks, cut.label, shown.label, angles, levels, kind)]
     )
-    for found, colour, width, label in curves:
-        angles, level = _curve(found)
-        axes.plot(np.radians(angles), np.maximum(level, floor), color=colour, linewidth=width, label=label)
-    axes.set(
-        ylim=(floor, max(level.max(), 0)),
-        yticks=np.arange(0, floor, -10 if floor >= -60 else -20),
-        xlabel=_angle_label(plan),
-    )
-    if plan.view.region != "azimuth":
-        axes.set(theta_zero_location="N", theta_direction=-1)
-    if not whole:
-        axes.set(thetamin=-90, thetamax=90, xticks=np.radians(np.arange(-90, 91, 30)))
-        made.set_layout_engine("none")
-        axes.set_position((0.08, -0.08, 0.84, 1.14))
-        axes.xaxis.set_label_coords(0.5, 0.185)
-    made.legend(loc="outside lower center" if whole else "lower center", ncols=2)
-    return made
 
 
-def conditions(result: Result, plan: Plan) -> Figure:
-    made = style.figure(f"{result.name}: each condition, in the plane of its beam", 5.0)
-    axes = made.add_subplot()
-    levels = [condition.metrics.get("sll_db") for condition in result.conditions]
-    named = np.argsort([-(level or -300) for level in levels], kind="stable")[:_LISTED]
+def _own_cut(pattern: SampledPattern, left_deg: float) -> tuple[Floats, Floats]:
+    """Angles and levels in the plane of a condition's beam. Those of an azimuth cut begin at `left_deg`."""
+    view, turns = pattern.view, cut_turns(pattern)
+    if view.region == "azimuth":
+        turns = turns + view.turns(left_deg + 180)
+    return view.origin_deg + 360 * turns, in_db(pattern, pattern.model.power(along(view.planes[0], turns))[0])
+
+
+def conditions(shown: Shown) -> Chart:
+    """The conditions with the highest sidelobes are named, as many as there are colours."""
+    plan, levels = shown.plan, [condition.metrics.get("sll_db") for condition in shown.result.conditions]
+    named = sorted(np.argsort([np.inf if level is None else -level for level in levels], kind="stable")[: len(COLOURS)])
+    lines = []
     for k, (condition, level) in enumerate(zip(plan.conditions, levels, strict=False)):
         view, hertz = condition.view, condition.frequency_hz
         label = f"({view.theta_deg:g}\u00b0, {view.phi_deg:g}\u00b0)" + (f" {frequency_text(hertz)}" if hertz else "")
         label += "" if level is None else f": {level:.1f} dB"
-        look: Any = {"label": label, "linewidth": 1} if k in named else {"color": "0.85", "linewidth": 0.5, "zorder": 1}
-        angles, curve = _curve(sampled(plan, condition=k))
-        if view.region == "azimuth":
-            left = plan.view.origin_deg - 180
-            order = np.argsort((angles - left) % 360)
-            angles, curve = left + (angles[order] - left) % 360, curve[order]
-        axes.plot(angles, curve, **look)
-    axes.set(
-        ylim=(floor_db(result), 2),
-        xlabel="Phi (deg)" if plan.view.region == "azimuth" else "Theta (deg)",
-        ylabel=style.LEVEL,
-    )
-    axes.margins(x=0)
-    style.legend_below(made, 3)
-    return made
+        curve = _own_cut(sampled(plan, condition=k), plan.view.origin_deg - 180)
+        lines.append(Line(*curve, label, COLOURS[named.index(k)], 1.0) if k in named else Line(*curve, "", PALE, 0.5))
+    lines.sort(key=lambda line: bool(line.label))
+    angles = np.concatenate([np.zeros(0), *(line.x for line in lines)])
+    x_range = (angles.min(), angles.max()) if lines else None
+    x_label = "Phi (deg)" if plan.view.region == "azimuth" else "Theta (deg)"
+    panel = Panel(lines, x_label, LEVEL, x_range, (shown.range_db[0] - shown.peak_db, _HEADROOM_DB), "angle")
+    return Chart(shown.result.name, "each condition, in the plane of its beam", [panel])

@@ -1,91 +1,103 @@
-"""The figures of studies, drawn from the content of their JSON files."""
+"""The charts of studies, from the content of their JSON files."""
 
+import itertools
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
-from matplotlib.figure import Figure
 
-from arrayspec.metrics.catalogue import METRICS
-from arrayspec.plots import style
+from arrayspec.plots.chart import BLACK, BLUE, COLOURS, GREY, LEVEL, ORANGE, SKY, Band, Chart, Line, Mark, Panel
+from arrayspec.result_text import metric_label
 
 Study = dict[str, Any]
+_NOTED = 25  # points of a sweep, at most, whose values are written beside them
+_HALF_BOX = 0.22
 
 
-def convergence(study: Study) -> Figure:
-    made = style.figure(f"{study['name']}: median and quartiles of the best feasible cost", 4.4)
-    axes, counts = made.add_subplot(), study["convergence_evaluations"]
-    for entry in study["summary"]:
+def evaluations_panel(marks: Sequence[Mark], first: float, last: float, title: str = "") -> Panel:
+    """Cost against evaluations, over at least one decade."""
+    last = max(last, 10)
+    span = 0.9 * min(max(first, 1), last / 10), 1.15 * last
+    return Panel(marks, "Evaluations", "Cost", span, kind="log", title=title)
+
+
+def _convergence(study: Study) -> Chart:
+    counts, marks = np.array(study["convergence_evaluations"]), list[Mark]()
+    feasible = np.zeros(len(counts), bool)
+    for entry, colour in zip(study["summary"], itertools.cycle(COLOURS)):
         low, middle, high = (np.array(entry["convergence"][key], float) for key in ("p25", "p50", "p75"))
-        (line,) = axes.plot(counts, middle, label=entry["optimizer"])
-        axes.fill_between(counts, low, high, color=line.get_color(), alpha=0.15, linewidth=0)
-    shown = [
-        count
-        for entry in study["summary"]
-        for count, cost in zip(counts, entry["convergence"]["p50"], strict=True)
-        if cost is not None
+        marks += [Band(counts, low, high, colour=colour), Line(counts, middle, entry["optimizer"], colour)]
+        feasible |= np.isfinite(middle)
+    panel = evaluations_panel(marks, counts[feasible.argmax()], counts[-1])
+    return Chart(study["name"], "median and quartiles of the best feasible cost", [panel])
+
+
+def _box(x: int, costs: Sequence[float]) -> Iterator[Line]:
+    """The quartiles and the median, and each run."""
+    low, median, high = np.percentile(costs, (25, 50, 75))
+    yield Line(x + _HALF_BOX * np.array([-1, 1, 1, -1, -1]), [low, low, high, high, low], colour=BLACK, width=0.8)
+    yield Line([x - _HALF_BOX, x + _HALF_BOX], [median] * 2, "Median", ORANGE, 1.8)
+    yield Line(x + _HALF_BOX * np.linspace(-0.6, 0.6, len(costs)), costs, "Run", width=0, marker="dot", size=3)
+
+
+def _boxes(study: Study) -> Chart:
+    marks, names = list[Mark](), []
+    for x, entry in enumerate(study["summary"], 1):
+        own = (run for run in study["runs"] if run["optimizer"] == entry["optimizer"])
+        costs = [run["cost"] for run in own if run["status"] != "infeasible"]
+        marks += _box(x, costs) if costs else []
+        names.append(f"{entry['optimizer']} {len(costs)}/{entry['runs']}")
+    panel = Panel(marks, "Optimizer, and its feasible runs", "Cost", (0.5, len(names) + 0.5), x_names=names)
+    return Chart(study["name"], f"final cost after {study['evaluations']:,} evaluations", [panel])
+
+
+def _trade_off(study: Study) -> Chart:
+    runs, names = study["runs"], study["trade_off"]
+    x, y = (np.array([run["trade_off"].get(names[axis]) for run in runs], float) for axis in "xy")
+    front = np.array([run["non_dominated"] for run in runs])
+    failed = np.array([run["status"] == "infeasible" for run in runs])
+    notes = np.array([", ".join(map(str, run["values"].values()))[:24] for run in runs])
+
+    def points(chosen: Any, label: str, colour: str, marker: Any, width: float = 0) -> list[Line]:
+        order = [k for k in np.argsort(x) if chosen[k] and np.isfinite(x[k] + y[k])]
+        beside = notes[order].tolist() if len(runs) <= _NOTED else ()
+        return [Line(x[order], y[order], label, colour, width, marker=marker, size=6, notes=beside)] if order else []
+
+    marks = [
+        *points(front, "Non-dominated", BLUE, "dot", 1.3 if len(runs[0]["trade_off"]) <= 2 else 0),
+        *points(~front & ~failed, "Dominated", GREY, "ring"),
+        *points(failed, "Infeasible", ORANGE, "cross"),
     ]
-    style.evaluations_axis(axes, min(shown, default=1), max(counts[-1], 10))
-    axes.set_ylabel("Cost")
-    style.legend_below(made, 6)
-    return made
+    x_label, y_label = (metric_label(names[axis], names["unit"]) for axis in "xy")
+    title = f"Labels: {', '.join(study['vary'])}"[:90]
+    return Chart(study["name"], "trade-off", [Panel(marks, x_label, y_label, title=title)])
 
 
-def boxes(study: Study) -> Figure:
-    made = style.figure(f"{study['name']}: final cost of feasible runs, {study['evaluations']:,} evaluations each", 4.0)
-    axes, names = made.add_subplot(), [entry["optimizer"] for entry in study["summary"]]
-    costs = [
-        [r["cost"] for r in study["runs"] if r["optimizer"] == name and r["status"] != "infeasible"] for name in names
+def _envelope(study: Study) -> Chart:
+    curves = study["envelope"]
+    angles = curves["angle_deg"]
+    marks: list[Mark] = [
+        Band(angles, curves["p5_db"], curves["p95_db"], "5% to 95%", SKY, 0.4),
+        Line(angles, curves["max_db"], "Highest", ORANGE, 0.8),
+        Line(angles, curves["mean_db"], "Mean power", BLACK, 0.8, "dashed"),
+        Line(angles, curves["nominal_db"], "Design", BLUE),
     ]
-    axes.boxplot(costs, medianprops={"color": style.ORANGE}, showfliers=False)
-    for k, values in enumerate(costs, 1):
-        axes.plot(k + np.linspace(-0.12, 0.12, len(values)), values, ".", color=style.BLUE, alpha=0.5)
-    labels = [
-        f"{entry['optimizer']}\n{len(values)}/{entry['runs']}"
-        for entry, values in zip(study["summary"], costs, strict=True)
-    ]
-    axes.set_xticks(range(1, len(names) + 1), labels)
-    axes.set(ylabel="Cost", xlabel="Optimizer, and its feasible runs")
-    return made
+    levels = max(-120, min(-40, np.median(curves["mean_db"]) - 20)), max(curves["max_db"]) + 2
+    panel = Panel(marks, f"{curves['along'].title()} (deg)", LEVEL, (angles[0], angles[-1]), levels, "angle")
+    return Chart(study["name"], f"{study['trials']:,} builds with errors", [panel])
 
 
-def trade_off(study: Study) -> Figure:
-    made, names = style.figure(f"{study['name']}: trade-off", 4.4), study["trade_off"]
-    axes = made.add_subplot()
-    x, y = (np.array([run["trade_off"].get(names[axis]) for run in study["runs"]], float) for axis in "xy")
-    front = np.array([run["non_dominated"] for run in study["runs"]])
-    failed = np.array([run["status"] == "infeasible" for run in study["runs"]])
-    order = np.argsort(x[front])
-    line = "-" if len(study["runs"][0]["trade_off"]) <= 2 else "none"
-    axes.plot(x[front][order], y[front][order], marker="o", linestyle=line, color=style.BLUE, label="Non-dominated")
-    for chosen, marker, colour, label in (
-        (~front & ~failed, "o", style.GREY, "Dominated"),
-        (failed, "x", style.ORANGE, "Infeasible"),
-    ):
-        if chosen.any():
-            axes.plot(x[chosen], y[chosen], marker, color=colour, markerfacecolor="none", label=label)
-    for run, at in zip(study["runs"] if len(x) <= 25 else [], zip(x, y, strict=True), strict=False):
-        text = ", ".join(map(str, run["values"].values()))[:24]
-        axes.annotate(text, at, (5, 5), textcoords="offset points", fontsize=7)
-    x_label, y_label = (
-        f"{n} ({names['unit']})" if n in METRICS and METRICS[n].length else n for n in (names["x"], names["y"])
-    )
-    axes.set(xlabel=x_label, ylabel=y_label, xmargin=0.08, ymargin=0.08)
-    axes.set_title(f"Labels: {', '.join(study['vary'])}"[:100], fontsize=9)
-    style.legend_below(made)
-    return made
+_CHARTS: dict[str, dict[str, Callable[[Study], Chart]]] = {
+    "compare": {"compare_convergence": _convergence, "compare_boxes": _boxes},
+    "sweep": {"sweep": _trade_off},
+    "tolerance": {"tolerance": _envelope},
+}
 
 
-def envelope(study: Study) -> Figure:
-    made, curves = style.figure(f"{study['name']}: {study['trials']:,} builds with errors"), study["envelope"]
-    axes, angles = made.add_subplot(), curves["angle_deg"]
-    axes.fill_between(
-        angles, curves["p5_db"], curves["p95_db"], color=style.SKY, alpha=0.4, linewidth=0, label="5% to 95%"
-    )
-    axes.plot(angles, curves["max_db"], color=style.ORANGE, linewidth=0.8, label="Highest")
-    axes.plot(angles, curves["mean_db"], color="black", linewidth=0.8, linestyle="--", label="Mean power")
-    axes.plot(angles, curves["nominal_db"], color=style.BLUE, label="Design")
-    floor = max(-120, min(-40, np.median(curves["mean_db"]) - 20))
-    axes.set(xlim=(angles[0], angles[-1]), ylim=(floor, max(curves["max_db"]) + 2))
-    axes.set(xlabel=f"{curves['along'].title()} (deg)", ylabel=style.LEVEL)
-    style.legend_below(made)
-    return made
+def names(kind: str) -> list[str]:
+    return list(_CHARTS[kind])
+
+
+def charts(kind: str, study: Study) -> dict[str, Chart]:
+    """By the names of their files."""
+    return {name: make(study) for name, make in _CHARTS[kind].items()}
