@@ -13,14 +13,18 @@ DOCS = Path(__file__).parent.parent / "docs"
 TABLES = {
     "[excitation]": "Excitation",
     "[excitation.taper]": "Taper",
+    "[subarrays]": "Subarrays",
     "[element]": "Element",
     "[beam]": "Beam",
+    "[beam.coverage]": "ZoneKeys",
     "[pattern]": "Pattern",
     "[operating]": "Operating",
     "[variables]": "Variables",
     "[variables.amplitude], [variables.phase_deg]": "Weight",
     "[variables.spacing], and the others of the geometry": "Free",
+    "[variables.positions]": "Positions",
     "[variables.on]": "Switch",
+    "[variables.sizes]": "Sizes",
     "[[cost]]": "Cost",
     "[[constraint]]": "Constraint",
     "[budget]": "Budget",
@@ -73,6 +77,8 @@ def metric_table():
 def limit_table():
     rows = {
         "elements": limits.ELEMENTS,
+        "coupled dipoles": limits.COUPLED_DIPOLES,
+        "ports times directions times frequencies in use, of an embedded set": limits.SET_SAMPLES,
         "free values": limits.VARIABLES,
         "wavelengths across, on a cut": limits.CUT_WAVELENGTHS,
         "wavelengths across, for a flat array over the hemisphere": limits.FLAT_REGION_WAVELENGTHS,
@@ -85,6 +91,7 @@ def limit_table():
         "tolerance trials": limits.TRIALS,
         "MiB in a spec or a position table": limits.SPEC_BYTES >> 20,
         "MiB in an element file or a result": limits.FILE_BYTES >> 20,
+        "MiB in one file of an embedded set": limits.SET_FILE_BYTES >> 20,
     }
     return "\n".join(["| of | at most |", "|---|---|", *(f"| {name} | {most:,} |" for name, most in rows.items())])
 

@@ -89,7 +89,7 @@ def test_all_errors_come_at_once_with_file_line_and_key(cli, tmp_path):
         (line(3, variables={"amplitude": {"bounds": [0, 0]}}, cost=SLL), "nothing but zero"),
         (ring(5, variables={"amplitude": {"symmetry": "mirror"}}, cost=SLL), "opposite the centre"),
         (line(3, variables={"amplitude": {}}), "nothing to search for"),
-        (line(3, cost=[{"metric": "level_db"}]), "exactly one of at_deg, between_deg, outside_deg"),
+        (line(3, cost=[{"metric": "level_db", "at_deg": 3, "outside_deg": 9}]), "exactly one of at_deg, outside_deg"),
         (line(3, cost=[{"metric": "sll_db", "at_deg": 3}]), "does not apply to sll_db"),
         (line(3, cost=[{"metric": "level_db", "at_deg": 120}]), "run from -90 to 90"),
         (line(3, cost=outside(100)), "leaves nothing"),
