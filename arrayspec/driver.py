@@ -93,7 +93,7 @@ def _search(search: Search) -> list[tuple[str, int, Floats]]:
 
         auto.solve(search)
         return []
-    search.bound = None
+    search.bound, search.unproved = None, "only the optimizer auto gives proofs"
     search.method = f"{options.name}: {summary_of(OPTIMIZERS[options.name])}"
     outcomes = named.runs(search, options)
     stages = [(options.name, search.budget.evaluations, _best_point(search))]
@@ -136,6 +136,13 @@ def _verdict(search: Search, found: Measurement) -> _Verdict:
     return _Verdict("feasible", bound, "converged" if stopped == "optimal" else stopped, [])
 
 
+def _unproved(search: Search, verdict: _Verdict) -> str:
+    """Why a search for the least cost has no bound, or none that its design reaches."""
+    if verdict.status == "optimal" or verdict.notes or not (search.plan.size and search.plan.costs):
+        return ""
+    return search.unproved
+
+
 def run(
     spec: Spec,
     threads: int | None = None,
@@ -166,6 +173,7 @@ def run(
         costs=found.costs,
         cost=found.cost,
         bound=verdict.bound,
+        unproved=_unproved(search, verdict),
         warnings=[*(text for reading in spec._readings for text in reading.warnings), *warnings],
         files_read=[reading.line for reading in spec._readings],
         uniform=uniform,

@@ -127,6 +127,7 @@ class Result(Record, ResultView):
     costs: list[CostRow] = []
     cost: float
     bound: float | None = None
+    unproved: str = ""  # why there is no bound, or why the cost is not near it
     warnings: list[str] = []
     files_read: list[str] = []
     uniform: Metrics = {}

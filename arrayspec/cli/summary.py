@@ -96,6 +96,8 @@ def show_result(out: Console, result: Result) -> None:
         say(out, f"{'auto: ' * (run.optimizer == 'auto')}{run.method}")
         reason = _STOPPED.get(run.stopped, "")
         say(out, f"{run.evaluations:,} evaluations in {run.seconds:.1f} s, seed {run.seed}{reason}")
+    if result.unproved:
+        say(out, f"{'no bound' if result.bound is None else 'not proved optimal'}: {result.unproved}")
     _show_metrics(out, result)
     if len(result.conditions) > 1:
         _show_conditions(out, result)

@@ -1,6 +1,7 @@
 """A guess at where the main lobe ends, for the methods that need fixed sets of directions before there is a design."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -20,6 +21,10 @@ _BISECTIONS = 20
 
 
 def first_null_width(plan: Plan, design: Design) -> float:
+    """A difference beam's is taken across both lobes, as for a uniform line, whose first nulls are at 2 / length."""
+    if plan.beam.axis:
+        length = np.ptp(design.positions[0] @ plan.beam.across) * min(c.frequency_ratio for c in plan.conditions)
+        return min(2 * math.degrees(math.asin(min(1.0, 2 / (length + 0.5)))), _WIDEST_DEG)
     query = Query(NULL_WIDTH)
     widths = evaluate.measure(plan, design, [query], FINE)[query]
     return float(min(np.nan_to_num(widths, nan=_WIDEST_DEG).max(), _WIDEST_DEG))
@@ -36,7 +41,7 @@ def centred(view: View, width_deg: float) -> View:
     sine = math.sin(math.radians(view.theta_deg)) / max(math.cos(math.radians(width_deg / 2)), 1e-9)
     middle = min(math.degrees(math.asin(min(1.0, abs(sine)))), 90 - width_deg / 2)
     endfire = middle + width_deg / 2 < abs(view.theta_deg) + 1
-    return view if endfire else View(view.region, math.copysign(middle, sine), view.phi_deg)
+    return view if endfire else replace(view, theta_deg=math.copysign(middle, sine))
 
 
 def ends(view: View, width_deg: float) -> Floats:
@@ -53,7 +58,7 @@ class MainLobe:
     """
 
     def __init__(self, plan: Plan, width_deg: float) -> None:
-        self._covariance = np.cov(plan.fixed.positions[0].T, bias=True)
+        self._covariance = np.cov(plan.conditions[0].manifold.phase_centres[0].T, bias=True)
         at_ends = [self._spread(c.frequency_ratio * (ends(c.view, width_deg) - c.view.beam)) for c in plan.conditions]
         by_plane = np.concatenate(at_ends).reshape(-1, 2).max(1)
         # A line has no extent in one plane, and so no width there.

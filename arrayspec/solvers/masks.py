@@ -27,7 +27,7 @@ class Mask(NamedTuple):
     term: Term
     condition: Condition
     view: View  # around which the zone lies
-    zone: Zone
+    zone: Zone  # one part of the term's
     limit_db: float  # -inf for a cost that has no limit
     hole: MainLobe | None = None  # left out of the zone
 
@@ -35,6 +35,10 @@ class Mask(NamedTuple):
     def is_cost(self) -> bool:
         """Whether the mask's own level is to be lowered. A cost on a width has a mask at its limit, which is fixed."""
         return self.term.weight is not None and not isinstance(self.term.kind, HalfPowerWidth)
+
+    def shape(self, directions: Floats) -> Floats:
+        """The factor on the field by which the mask follows its zone's shape."""
+        return 10 ** (self.zone.shape_db(self.view, directions) / 20)
 
     def covers(self, directions: Floats) -> Bools:
         """Which directions of the zone are outside the hole."""
@@ -50,25 +54,32 @@ class Mask(NamedTuple):
 
 
 def has_mask(term: Term) -> bool:
+    """Whether the term is an upper mask on the pattern's own polarisation, relative to the pattern's reference."""
     if isinstance(term.kind, HalfPowerWidth):
         return term.wants_low and 0 < term.high < 180
-    return term.wants_low and isinstance(term.kind, Level)
+    return term.wants_low and isinstance(term.kind, Level) and term.highest.polarization is None
+
+
+def zone_masks(plan: Plan, term: Term, margins: float) -> list[Mask]:
+    """One for each condition and each part of the term's zone, which without one is the whole region."""
+    high, zone = term.limits(margins)[1], term.highest.zone or WHOLE_REGION
+    limit_db = term.kind.to_db(high) if isinstance(term.kind, Level) else high
+    limit_db = limit_db if math.isfinite(high) else -math.inf
+    return [Mask(term, c, c.view, part, limit_db) for c in plan.conditions for part in zone.parts]
 
 
 def upper_masks(plan: Plan, width_deg: float, margins: float) -> list[Mask]:
     """The masks of all terms that have one, where sidelobes lie outside a main lobe this wide."""
     masks, lobe = [], MainLobe(plan, width_deg)
     for term in filter(has_mask, plan.terms):
-        high, zone = term.limits(margins)[1], term.highest.zone
+        if isinstance(term.kind, Level):
+            hole = None if term.highest.zone else lobe
+            masks += [mask._replace(hole=hole) for mask in zone_masks(plan, term, margins)]
+            continue
         for condition in plan.conditions:
-            view = condition.view
-            if isinstance(term.kind, Level):
-                limit_db = term.kind.to_db(high) if math.isfinite(high) else -math.inf
-                masks.append(Mask(term, condition, view, zone or WHOLE_REGION, limit_db, None if zone else lobe))
-            else:
-                theta, phi = angles_deg(ends(view, high))
-                points = Points(tuple(zip(theta.tolist(), phi.tolist(), strict=True)))
-                masks.append(Mask(term, condition, view, points, HALF_POWER_DB))
+            theta, phi = angles_deg(ends(condition.view, term.limits(margins)[1]))
+            points = Points(tuple(zip(theta.tolist(), phi.tolist(), strict=True)))
+            masks.append(Mask(term, condition, condition.view, points, HALF_POWER_DB))
     return masks
 
 

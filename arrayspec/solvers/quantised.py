@@ -28,8 +28,10 @@ class QuantisedWeights(Solver):
         relaxed = Search(Plan(self.plan.spec, quantised=False), search.budget, search.watch)
         relaxed.until = _CONTINUOUS_SHARE
         solve_by_first(relaxed, CONTINUOUS)
+        search.unproved = "with scan angles or ties, rounded phases are not those of any continuous design"
         if self._is_relaxation():
             search.bound, search.impossible = relaxed.bound, relaxed.impossible
+            search.unproved = relaxed.unproved if search.bound is None else "the bound is for weights without bits"
         found = relaxed.archive.best()
         if found:  # until a better one is scored, so that a search that is cut short here has this one to show
             search.archive.offer(found.point[None], np.array([INFEASIBLE * DEAD]))

@@ -51,6 +51,7 @@ class Search:
         self.until = 1.0  # the share of the budget at which this search ends
         self.notes: list[str] = []
         self.impossible = ""  # the words of a proof that the limits cannot be met
+        self.unproved = "this method proves nothing"  # why there is no bound, or none that the design reaches
         # Excesses over limits add up to no less than zero.
         only_excesses = all(term.limited and (term.weight or 0) >= 0 for term in plan.costs)
         self.bound: float | None = 0.0 if only_excesses else None

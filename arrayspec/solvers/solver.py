@@ -10,6 +10,11 @@ class Solver(ABC):
     def __init__(self, search: Search) -> None:
         self.search, self.plan = search, search.plan
 
+    @property
+    def would_prove(self) -> bool:
+        """Whether a proof would come from this method, so that its refusal says why there is none."""
+        return False
+
     @abstractmethod
     def refusal(self) -> str | None:
         """Why this method does not suit the plan and its budget; None if it does."""
@@ -34,3 +39,5 @@ def solve_by_first(search: Search, kinds: Sequence[type[Solver]]) -> None:
             solver.solve()
             return
         passed_over = refusal
+        if solver.would_prove:
+            search.unproved = refusal

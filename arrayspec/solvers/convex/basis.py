@@ -5,6 +5,7 @@ symmetric one. With symmetry through the centre, w at -x is the conjugate of w a
 cone becomes two linear constraints.
 """
 
+import enum
 import math
 from typing import NamedTuple
 
@@ -18,11 +19,19 @@ from arrayspec.plan.conditions import Design
 from arrayspec.plan.plan import Plan
 from arrayspec.plan.variables import Variable
 from arrayspec.solvers.convex.program import Program
-from arrayspec.support.ndarrays import Floats, Ints
+from arrayspec.support.ndarrays import Complexes, Floats, Ints
 
 _EXACT = 1e-10
 _OFF = 1e-7  # of the largest weight: an interior-point method leaves a weight that should be zero about this large
 _REFLECTIONS = np.diag([-1.0, 1, 1]), np.diag([1.0, -1, 1]), np.array([[0.0, 1, 0], [1, 0, 0], [0, 0, 1]])
+
+
+class Symmetries(enum.IntEnum):
+    """Which may be used. A problem that is about one direction off the beam, or one phase of the field, has fewer."""
+
+    NONE = 0
+    CENTRE = 1
+    ALL = 2
 
 
 class WeightBounds(NamedTuple):
@@ -38,15 +47,18 @@ class WeightBounds(NamedTuple):
         return bool(self.low.any() or not self.high.all())
 
 
-def _cycle(variable: Variable) -> Ints:
-    """A permutation that takes each element to the next one that is tied to it, and the last back to the first."""
-    following = np.arange(len(variable.bounds.span))
-    if variable.is_tied and variable.size:
-        groups = variable.ties.copy()
-        groups.eliminate_zeros()
-        for members in np.split(groups.indices, groups.indptr[1:-1]):
-            following[members] = np.roll(members, -1)
+def _cycle(group: Ints) -> Ints:
+    """A permutation that takes each element to the next one of its group, and the last back to the first."""
+    order = np.argsort(group, kind="stable")
+    following = np.empty_like(order)
+    for members in np.split(order, np.flatnonzero(np.diff(group[order])) + 1):
+        following[members] = np.roll(members, -1)
     return following
+
+
+def _ties(variable: Variable) -> Ints:
+    bounds = variable.bounds
+    return _cycle(np.where(bounds.span != 0, bounds.source, -1 - np.arange(len(bounds.span))))
 
 
 def _keeps_problem(plan: Plan, reflection: Floats) -> bool:
@@ -59,6 +71,7 @@ def _keeps_problem(plan: Plan, reflection: Floats) -> bool:
     return (
         keeps_element
         and not plan.view.is_cut
+        and (plan.beam.axis is None or abs(plan.beam.across @ reflection @ plan.beam.across) == 1)
         and all(np.allclose(reflection @ c.view.beam, c.view.beam, 0, _EXACT) for c in plan.conditions)
         and all(zone.is_kept_by(c.view, reflection) for zone in zones for c in plan.conditions)
     )
@@ -67,35 +80,46 @@ def _keeps_problem(plan: Plan, reflection: Floats) -> bool:
 class Basis:
     """The weights are `feed @ z` on top of the phases of `design`."""
 
-    def __init__(self, plan: Plan, amplitude: Variable) -> None:
-        self.plan, self.amplitude, self.phase = plan, amplitude, plan.phase
-        phase = plan.uniform.phase if self.phase else plan.fixed.phase
-        self.design = Design(plan.fixed.positions, plan.uniform.amplitude, phase)
-        self.low, self.high = amplitude.bounds.start, amplitude.bounds.start + amplitude.bounds.span
+    def __init__(self, plan: Plan, symmetries: Symmetries = Symmetries.ALL) -> None:
+        assert plan.amplitude is not None
+        self.plan, self.amplitude, self.phase = plan, plan.amplitude, plan.phase
+        self.design = plan.uniform if self.phase else plan.uniform._replace(phase=plan.fixed.phase)
+        self.low = self.amplitude.bounds.start
+        self.high = self.low + self.amplitude.bounds.span
 
         # Elements in one group have equal weights. A tie on only one of amplitude and phase is not linear, and is left
         # out.
-        ties, opposite = _cycle(amplitude), self._partners(INVERSION)
-        equal = [self._partners(reflection) for reflection in _REFLECTIONS if _keeps_problem(plan, reflection)]
-        if self.phase is None:
-            equal += [ties, opposite]
-        elif np.array_equal(ties, _cycle(self.phase)):
-            equal.append(ties)
+        index, ties = plan.subarray_index(), _ties(self.amplitude)
+        self._subarrays = np.arange(plan.count) if index is None else index
+        tied = [_cycle(self._subarrays)]
+        if self.phase is None or np.array_equal(ties, _ties(self.phase)):
+            tied.append(ties)
+        self.ties = orbits(plan.count, tied)  # the groups that the spec itself makes
+        opposite = self._partners(INVERSION) if symmetries else None
+        equal = [self._partners(r) for r in _REFLECTIONS if symmetries is Symmetries.ALL and _keeps_problem(plan, r)]
+        equal += [*tied, None if self.phase else opposite]
         group = orbits(plan.count, [twin for twin in equal if twin is not None])
         self.first = np.unique(group, return_index=True)[1]  # one element of each group
         self.feed: Feed = feed_matrix(group, 1.0, len(self.first))
         if self.phase is not None:
             self.feed = _complex_feed(self.feed, None if opposite is None else group[opposite[self.first]])
         self.size: int = self.feed.shape[1]
+        self.lengths: Floats = np.sqrt((abs(self.feed) ** 2).sum(0))  # of its columns, which are orthogonal
 
     def _partners(self, transform: Floats) -> Ints | None:
-        """The element that a symmetry takes each to, if it keeps the layout, the fixed phases and the bounds."""
+        """The element that a symmetry takes each to, if it keeps the layout, the fixed phases, bounds and subarrays."""
         plan = self.plan
         if not plan.conditions[0].manifold.shares_element or self.design.phase.any() or plan.phase_states:
             return None
         twin = partners(plan.fixed.positions[0], transform, _EXACT)
-        same = twin is not None and (self.low == self.low[twin]).all() and (self.high == self.high[twin]).all()
-        return twin if same else None
+        if twin is None or (self.low != self.low[twin]).any() or (self.high != self.high[twin]).any():
+            return None
+        images = self._subarrays[twin]
+        return twin if np.array_equal(images, images[_cycle(self._subarrays)]) else None
+
+    def nearest(self, weights: Complexes) -> Floats:
+        """The controls that come nearest to some weights [N]."""
+        return np.asarray((self.feed.T.conj() @ weights).real / self.lengths**2)
 
     def relaxed_bounds(self) -> WeightBounds:
         """What every design satisfies. A lower bound on the size of a complex weight is not convex."""
@@ -129,7 +153,8 @@ class Basis:
 
     def design_of(self, z: Floats) -> Design:
         weights = self.feed @ z
-        return Design(self.design.positions, np.abs(weights)[None], self.design.phase + np.angle(weights) / (2 * np.pi))
+        phase = self.design.phase + np.angle(weights) / (2 * np.pi)
+        return self.design._replace(amplitude=np.abs(weights)[None], phase=phase)
 
     def point(self, z: Floats) -> Floats:
         """The point of the unit cube, scaled so that some amplitude is at its upper bound."""

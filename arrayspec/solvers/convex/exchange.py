@@ -4,22 +4,24 @@ Solve the cone program on some directions, find the lobes of its design that bre
 repeat until none does. Each program is a relaxation of the whole, so the dual value of each is a lower bound.
 """
 
+import math
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
 
-from arrayspec.metrics.directivity import Directivity
 from arrayspec.metrics.jacobian import DB_PER_NEPER
 from arrayspec.metrics.levels import Level
 from arrayspec.pattern.accuracy import FINE
 from arrayspec.pattern.sampled import SampledPattern
 from arrayspec.plan import evaluate
-from arrayspec.plan.conditions import Condition
 from arrayspec.plan.terms import Term
 from arrayspec.solvers.convex.basis import Basis, WeightBounds
 from arrayspec.solvers.convex.interior_point import Status
 from arrayspec.solvers.convex.program import Program
+from arrayspec.solvers.convex.rows import Rows, polarised
+from arrayspec.solvers.convex.terms import Ratio
 from arrayspec.solvers.masks import Mask, distinct
 from arrayspec.solvers.search import Search
 from arrayspec.support.ndarrays import Complexes, Floats
@@ -37,24 +39,31 @@ _FEW_UNKNOWNS, _STEP_IF_FEW, _CUT_STEP, _GRID_STEP = 80, 0.7, 1.4, 2.2
 _SLACK_ROW, _SETTLING = 0.3, 1.05
 _MOST_NEW_ROWS = 3000
 _STEADY_LEVEL, _STEADY_REFERENCE = 3e-3, 1e-3  # relative changes between two rounds
+_STEADY_TANGENT = 1e-5  # by how much a reference may exceed the linear function that stands for it
 _SCORING_SLOWDOWN, _NS_PER_MULTIPLICATION = 30, 0.1
 
 
 @dataclass
 class Limit:
-    """|rows[m] @ z| <= level * (reference . z) for each m; or for directivity, the same of the norm |rows @ z|."""
+    """|rows[m] @ z| <= level * (reference . z) for each m; or for a norm, the same of |rows @ z|."""
 
-    mask: Mask
+    ratio: Ratio
     reference: Floats
-    rows: Complexes  # [M, K, C]; for directivity [C, C]
+    rows: Complexes  # [M, K, C]; for a norm [M, C]
+    level_db: float
+    is_cost: bool
+
+    @property
+    def term(self) -> Term:
+        return self.ratio.mask.term
 
     @property
     def is_norm(self) -> bool:
-        return isinstance(self.mask.term.kind, Directivity)
+        return self.rows.ndim == 2
 
     @property
     def level(self) -> float:
-        return float(10 ** (max(self.mask.limit_db, _DEEPEST_LIMIT_DB) / 20))
+        return float(10 ** (max(self.level_db, _DEEPEST_LIMIT_DB) / 20))
 
 
 @dataclass
@@ -63,6 +72,7 @@ class MaskProblem:
     beam: Floats  # `beam . z` is 1
     bounds: WeightBounds
     negative: list[Floats] = field(default_factory=list)  # rows whose product with z may not be positive
+    follow: Callable[["MaskProblem", Floats], None] | None = None  # makes all these rows anew about a design
 
 
 class Outcome(NamedTuple):
@@ -73,37 +83,31 @@ class Outcome(NamedTuple):
 
 class Exchange:
     def __init__(self, search: Search, basis: Basis) -> None:
-        self.search, self.basis = search, basis
+        self.search, self.basis, self.rows = search, basis, Rows(basis)
         self.broke_down = False  # some program was neither solved nor shown to be infeasible
         self._known: dict[object, Complexes] = {}  # the rows with which each mask's last solution ended
         self._probe = basis.design_of(np.random.default_rng(0).standard_normal(basis.size))
 
-    def rows(self, condition: Condition, directions: Floats) -> Complexes:
-        """The field [M, K, C] of each control."""
-        return condition.model(self.basis.design).steering_matrix(directions, self.basis.feed)
-
-    def _new_rows(self, condition: Condition, directions: Floats) -> Complexes:
-        return self.rows(condition, directions[distinct(condition.model(self._probe).power(directions)[0])])
-
-    def _radiation(self, condition: Condition) -> Floats:
-        """R with R^T R = T^H Q T, so that |R z| is the root mean square of the field over the sphere."""
-        power = condition.model(self.basis.design).power_matrix(self.basis.feed, FINE.least_rings)
-        values, vectors = np.linalg.eigh(power.real)
-        return np.sqrt(np.maximum(values, 0))[:, None] * vectors.T
+    def _new_rows(self, mask: Mask, directions: Floats) -> Complexes:
+        """The field over the mask's shape, in those of some directions that symmetry does not make alike."""
+        name, shape = mask.term.highest.polarization, mask.shape(directions)
+        kept = distinct(polarised(mask.condition.model(self._probe), name).power(directions)[0] / shape**2)
+        return self.rows.field(mask.condition, directions[kept], name) / shape[kept, None, None]
 
     @staticmethod
     def _key(mask: Mask) -> object:
         return mask.term, mask.condition, mask.view, mask.zone, mask.hole and mask.hole.spread
 
-    def limit(self, mask: Mask, reference: Floats) -> Limit:
-        key = self._key(mask)
-        if key not in self._known and isinstance(mask.term.kind, Directivity):
-            self._known[key] = self._radiation(mask.condition)
-        elif key not in self._known:
+    def limit(self, ratio: Ratio, reference: Floats) -> Limit:
+        mask, key = ratio.mask, self._key(ratio.mask)
+        if ratio.is_norm:
+            return Limit(ratio, reference, self.rows.norm(ratio), mask.limit_db, mask.is_cost)
+        if key not in self._known:
             step = _CUT_STEP if mask.view.is_cut else _GRID_STEP
-            directions = mask.sample(_STEP_IF_FEW if self.basis.size < _FEW_UNKNOWNS else step)
-            self._known[key] = self._new_rows(mask.condition, directions)
-        return Limit(mask, reference, self._known[key])
+            self._known[key] = self._new_rows(
+                mask, mask.sample(_STEP_IF_FEW if self.basis.size < _FEW_UNKNOWNS else step)
+            )
+        return Limit(ratio, reference, self._known[key], mask.limit_db, mask.is_cost)
 
     def _program(self, problem: MaskProblem, z: Floats, levels: dict[Term, float]) -> tuple[Program, Floats]:
         """The program and its cost. The unknowns are z, a factor on each cost's last level, and the bounds' scale.
@@ -119,10 +123,10 @@ class Exchange:
         for row in problem.negative:
             program.positive(form(-row))
         for limit in problem.limits:
-            term, reference = limit.mask.term, max(abs(float(limit.reference @ z)), 1e-9)
-            if limit.mask.is_cost and not levels:
+            term, reference = limit.term, max(abs(float(limit.reference @ z)), 1e-9)
+            if limit.is_cost and not levels:
                 continue
-            if limit.mask.is_cost:
+            if limit.is_cost:
                 level, at = levels[term], size + list(levels).index(term)
                 top, floor = form(np.ones(1), at), max(limit.level, _DEEPEST_COST) / level
                 # Several costs in dB are a concave sum, whose tangent is minimised again and again.
@@ -140,13 +144,11 @@ class Exchange:
 
     def _add_lobes(self, limit: Limit, z: Floats, allowed: float) -> bool:
         """Add the directions of lobes that stand above `allowed`. Return whether any did by more than the tolerance."""
-        mask, tolerance = limit.mask, _COST_TOLERANCE if limit.mask.is_cost else _LIMIT_TOLERANCE
+        mask, tolerance = limit.ratio.mask, _COST_TOLERANCE if limit.is_cost else _LIMIT_TOLERANCE
         if limit.is_norm or not mask.zone.outline(mask.view):
             return False
-        model, keep = (
-            mask.condition.model(self.basis.design_of(z)),
-            min(_MOST_NEW_ROWS, 40 + 3 * self.search.plan.count),
-        )
+        model = polarised(mask.condition.model(self.basis.design_of(z)), mask.term.highest.polarization)
+        keep = min(_MOST_NEW_ROWS, 40 + 3 * self.search.plan.count)
         (power,), (directions,) = SampledPattern(model, mask.view, FINE, keep).extremes(mask.zone)
         above = (power > (allowed * (1 + tolerance / 5)) ** 2) & mask.covers(directions)
         if not above.any():
@@ -154,25 +156,49 @@ class Exchange:
         highest = np.sqrt(power[above].max())
         if highest < _SETTLING * allowed:
             limit.rows = limit.rows[np.linalg.norm(limit.rows @ z, axis=1) > _SLACK_ROW * allowed]
-        limit.rows = np.concatenate([limit.rows, self._new_rows(mask.condition, directions[above])])
+        limit.rows = np.concatenate([limit.rows, self._new_rows(mask, directions[above])])
         self._known[self._key(mask)] = limit.rows
         return bool(highest > allowed * (1 + tolerance))
 
-    def solve(self, problem: MaskProblem) -> Outcome | None:
-        """Every round's design is offered to the search, so that one cut short by time still has a result."""
+    def _needs_round(
+        self, problem: MaskProblem, z: Floats, before: Floats, levels: dict[Term, float], by: float
+    ) -> bool:
+        """Bring the problem up to date with a design, and say whether it changed. `by` is the elastic factor."""
+        changing, references = False, [abs(float(limit.reference @ z)) for limit in problem.limits]
+        for limit, reference in zip(problem.limits, references, strict=True):
+            if levels or not limit.is_cost:
+                level = levels[limit.term] if limit.is_cost else limit.level * (1 if levels else by)
+                changing |= self._add_lobes(limit, z, level * reference)
+                is_fixed = levels and not limit.is_cost  # its reference is in the program, not taken from the last z
+                moved = abs(float(limit.reference @ (z - before)))
+                changing |= not is_fixed and moved > _STEADY_REFERENCE * reference
+        if problem.follow:
+            problem.follow(problem, z)
+            for limit, reference in zip(problem.limits, references, strict=True):
+                changing |= float(limit.reference @ z) > reference * (1 + _STEADY_TANGENT)
+        return bool(changing)
+
+    def solve(self, problem: MaskProblem, z: Floats | None = None, enough: float = math.inf) -> Outcome | None:
+        """Every round's design is offered to the search, so that one cut short by time still has a result.
+
+        But a problem that only asks whether its lower bound is above `enough` offers none, and ends once it is.
+        """
         search, size = self.search, self.basis.size
-        levels = {limit.mask.term: _FIRST_LEVEL for limit in problem.limits if limit.mask.is_cost}
-        if not problem.beam.any():
-            return None
-        z, outcome = problem.beam / (problem.beam @ problem.beam), None
+        levels = {limit.term: _FIRST_LEVEL for limit in problem.limits if limit.is_cost}
+        z, outcome, offers = problem.beam if z is None else z, None, math.isinf(enough)
         for _ in range(_ROUNDS):
-            if search.budget.halted:
+            if search.budget.halted or problem.beam @ z <= 0:
                 break
+            z = z / (problem.beam @ z)
             program, cost = self._program(problem, z, levels)
             solution = program.solve(cost, program.form(problem.beam, constant=-1), lambda: search.budget.halted)
+            work_ns = _NS_PER_MULTIPLICATION * solution.work + _SCORING_SLOWDOWN * search.effort_ns
             if solution.status is not Status.SOLVED:
+                search.spend(0, work_ns)
                 self.broke_down |= solution.status is Status.BROKE_DOWN and not search.budget.halted
-                if not levels or all(limit.mask.is_cost for limit in problem.limits):
+                if solution.status is Status.INFEASIBLE and not offers and not levels:
+                    return Outcome(z, math.inf, True)
+                if not levels or all(limit.is_cost for limit in problem.limits):
                     break
                 levels = {}  # find out how near to the limits a design can come
                 continue
@@ -182,17 +208,17 @@ class Exchange:
                 lower = max(lower, outcome.lower)
             outcome = Outcome(z, lower, not levels)
             levels = {term: max(levels[term] * f, _DEEPEST_COST) for term, f in zip(levels, factors, strict=False)}
-            point = self.basis.point(z)[None]
-            work_ns = _SCORING_SLOWDOWN * search.effort_ns + _NS_PER_MULTIPLICATION * solution.work
-            search.offer(point, evaluate.score(search.plan, point, FINE, margins=0.2), work_ns)
-            changing = len(levels) > 1 and np.abs(factors - 1).max() > _STEADY_LEVEL
-            for limit in problem.limits:
-                if limit.mask.is_cost and not levels:
-                    continue
-                level = levels[limit.mask.term] if limit.mask.is_cost else limit.level * (1 if levels else factors[0])
-                reference = abs(float(limit.reference @ z))
-                changing |= self._add_lobes(limit, z, level * reference)
-                changing |= abs(limit.reference @ (z - before)) > _STEADY_REFERENCE * reference
-            if not changing:
+            if offers:
+                point = self.basis.point(z)[None]
+                search.offer(point, evaluate.score(search.plan, point, FINE, margins=0.2), work_ns)
+            else:
+                search.spend(1, work_ns)
+            if lower > enough:
+                break
+            changing = self._needs_round(problem, z, before, levels, factors[0])
+            if not levels and problem.follow and factors[0] < 1:  # the limits hold with the references of this design
+                levels = {limit.term: _FIRST_LEVEL for limit in problem.limits if limit.is_cost}
+                changing |= bool(levels)
+            if not changing and (len(levels) < 2 or np.abs(factors - 1).max() <= _STEADY_LEVEL):
                 break
         return outcome

@@ -13,12 +13,16 @@ from arrayspec.support.ndarrays import Complexes, Floats
 _REAL = 1e-9  # rows whose imaginary parts are below this share are real
 
 
+def levelled(rows: Complexes) -> Complexes:
+    """Rows [..., C], each turned in phase so that it is real if it can be."""
+    return np.asarray(rows * np.exp(-0.5j * np.angle((rows**2).sum(-1, keepdims=True))))
+
+
 class Program:
     def __init__(self, size: int) -> None:
         self.size = size
-        self.cones: list[
-            Floats
-        ] = []  # each [k, q, size + 1]: k cones of q forms, the first no less than the rest's norm
+        # Each [k, q, size + 1]: k cones of q forms, the first no less than the norm of the rest.
+        self.cones: list[Floats] = []
 
     def form(self, coefficients: Floats | None = None, at: int = 0, constant: float = 0.0) -> Floats:
         """Forms whose coefficients start at unknown number `at`."""
@@ -32,6 +36,7 @@ class Program:
 
     def each_within(self, rows: Complexes, limits: Floats) -> None:
         """|rows[m] @ x| <= limit for each m, where `rows` is [M, K, n] and `limits` one form or M."""
+        rows = levelled(rows) if np.iscomplexobj(rows) else rows
         real = self.form(rows.real)
         limits = np.broadcast_to(limits, real[:, 0].shape)
         if rows.shape[1] == 1 and np.abs(rows.imag).max() <= _REAL * np.abs(rows.real).max():

@@ -1,113 +1,171 @@
-"""Proofs, from a convex problem that every design which meets the spec satisfies.
+"""Convex problems that every design which meets the spec satisfies.
 
-Its optimum is a lower bound on the spec's cost; and if even its limits cannot hold, neither can the spec's. Whatever is
-not convex, such as a lower mask or a limit on pointing, is left out, which can only lower the bound.
+Each reference is replaced by a multiple of one linear function of the weights that is nowhere below it. A term for
+which there is no such multiple is left out, as is all that is not convex, such as a floor or a limit on pointing. That
+can only lower the bound.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
-from arrayspec.metrics.directivity import Directivity
-from arrayspec.metrics.levels import Level, SidelobeLevel, ZoneLevel
-from arrayspec.metrics.widths import NullWidth
+from arrayspec.metrics.levels import SidelobeLevel
+from arrayspec.metrics.widths import HalfPowerWidth, NullWidth
 from arrayspec.model.element import TABLE
-from arrayspec.model.feed import through
 from arrayspec.pattern.zones import Band
-from arrayspec.plan.conditions import Condition
-from arrayspec.plan.terms import Term
 from arrayspec.solvers import main_lobe
-from arrayspec.solvers.convex.basis import Basis
+from arrayspec.solvers.convex.basis import Basis, Symmetries
 from arrayspec.solvers.convex.exchange import Exchange, MaskProblem
-from arrayspec.solvers.convex.terms import convex_masks
-from arrayspec.solvers.masks import Mask
-from arrayspec.support.ndarrays import Complexes
+from arrayspec.solvers.convex.program import levelled
+from arrayspec.solvers.convex.rows import Rows
+from arrayspec.solvers.convex.terms import Against, Ratio, convex_ratios, level_db_at
+from arrayspec.support.lazy import lazy
+from arrayspec.support.ndarrays import Complexes, Floats
 
-_EXACT = 1e-10
-_NUMERICAL_DB = 0.001  # taken off every bound
-_DEEPEST = 2e-6  # a field ratio this low is where the exchange method stops, and bounds nothing
-
-
-def _at_beam(basis: Basis, condition: Condition) -> Complexes:
-    """Each element's field [K, N] in the beam direction."""
-    return condition.model(basis.design).steering_matrix(condition.view.beam[None])[0]
+EXACT = 1e-9
 
 
-def _reference(basis: Basis, condition: Condition) -> Complexes | None:
-    """A row whose product with z is the beam's field; with amplitudes alone, an upper limit on its size."""
-    each = _at_beam(basis, condition)
-    if basis.phase is None:
-        return through(basis.feed, np.linalg.norm(each, axis=0))
-    return through(basis.feed, each[0]) if len(each) == 1 else None  # the size of a vector is not linear
+class Ceiling(NamedTuple):
+    """What is known of the references: `row . z` is 1, and some are no more than these."""
+
+    row: Floats
+    anchor: float  # the reference of `Relaxation.anchor`, with a peak taken to be at the beam
+    peak: float = math.inf  # the peak under the anchor's condition
 
 
-def _necessary(mask: Mask, basis: Basis, width_deg: float) -> Mask | None:
-    """A mask that every design meets whose term holds, if there is one. `width_deg` limits the first-null width."""
-    kind, view, manifold = mask.term.kind, mask.condition.view, mask.condition.manifold
-    if isinstance(kind, ZoneLevel):
-        return mask
-    # Sidelobes and directivity are relative to the peak. That is at most the sum of the amplitudes, which is the
-    # reference only if each element has its full field in the beam direction.
-    each = _at_beam(basis, mask.condition)
-    full = manifold.element.shape != TABLE and np.allclose(np.linalg.norm(each, axis=0), 1, 0, _EXACT)
-    if basis.phase or not full:
+def _in_phase_everywhere(basis: Basis, ratio: Ratio) -> bool:
+    """Whether the field at the beam is the sum of the amplitudes, which no direction can exceed."""
+    condition = ratio.mask.condition
+    if basis.phase or condition.manifold.is_realised or condition.manifold.element.shape == TABLE:
+        return False
+    each = condition.model(basis.design).steering_matrix(condition.view.beam[None])[0]
+    return condition.manifold.element.vector is None and np.isclose(
+        np.linalg.norm(each.sum(1)), each.shape[1], EXACT, 0
+    )
+
+
+def _necessary(ratio: Ratio, basis: Basis, width_deg: float) -> Ratio | None:
+    """What every design meets whose term holds, if there is such a thing. `width_deg` limits the first-null width."""
+    mask = ratio.mask
+    view, manifold = mask.view, mask.condition.manifold
+    if isinstance(mask.term.kind, HalfPowerWidth) or (ratio.against is Against.PEAK and mask.term.highest.polarization):
         return None
-    if isinstance(kind, Directivity):
-        return mask
-    in_phase = np.isclose(np.linalg.norm(each.sum(1)), each.shape[1], _EXACT, 0)
-    if not (isinstance(kind, SidelobeLevel) and view.is_cut and in_phase and width_deg < 180):
+    if not isinstance(mask.term.kind, SidelobeLevel):
+        return ratio
+    if not (view.is_cut and width_deg < 180 and _in_phase_everywhere(basis, ratio)):
         return None
     # The beam is then the main lobe's peak, so nothing farther from it than the lobe's whole width is part of that
     # lobe. Only a pattern that is even in sin(theta) about the beam has half of its main lobe on each side.
     middle = main_lobe.centred(view, width_deg)
     visible = abs(middle.theta_deg) + width_deg / 2 < 90 - 1e-6
-    if view.region == "elevation" and manifold.is_flat and manifold.is_isotropic and visible:
-        return mask._replace(view=middle, zone=Band(width_deg / 2), hole=None)
-    return mask._replace(zone=Band(width_deg), hole=None)
+    if view.ends_at_horizon and manifold.is_flat and manifold.is_isotropic and visible:
+        return ratio._replace(mask=mask._replace(view=middle, zone=Band(width_deg / 2), hole=None))
+    return ratio._replace(mask=mask._replace(zone=Band(width_deg), hole=None))
 
 
-def _problem(exchange: Exchange) -> MaskProblem | None:
-    """One normalisation has to serve all conditions, so only those count whose reference is a multiple of the first."""
-    plan, basis = exchange.search.plan, exchange.basis
-    width, beam = min(plan.limits_on(NullWidth)[1], 180), _reference(basis, plan.conditions[0])
-    if beam is None or not beam.any():
-        return None
-    limits = []
-    for mask in convex_masks(plan, width, 0):
-        own = _reference(basis, mask.condition)
-        assert own is not None
-        share = (own @ beam.conj()) / (beam @ beam.conj())
-        proportional = np.allclose(own, share * beam, 0, _EXACT * np.abs(own).max())
-        if proportional and (necessary := _necessary(mask, basis, width)):
-            limits.append(exchange.limit(necessary, abs(share) * beam.real))
-    return MaskProblem(limits, beam.real, basis.relaxed_bounds())
+def _multiple(own: Complexes, of: Complexes) -> float:
+    """How many times one matrix is of another, whatever its phase; infinite if it is no multiple."""
+    if own.shape != of.shape or not of.any():
+        return math.inf
+    share = np.vdot(of, own) / np.vdot(of, of)
+    return float(abs(share)) if own.any() and np.allclose(own, share * of, 0, EXACT * np.abs(own).max()) else math.inf
 
 
-def _value(term: Term, level_db: float) -> float:
-    """A term's value when the field in its mask stands this high."""
-    return term.kind.from_db(level_db) if isinstance(term.kind, Level) else -level_db
+class Relaxation:
+    """`anchor` is the ratio to whose reference the weights are scaled: the cost's, if that has a ratio."""
 
+    def __init__(self, exchange: Exchange) -> None:
+        self.exchange, self.plan = exchange, exchange.search.plan
+        width = min(self.plan.limits_on(NullWidth)[1], 180)
+        found = (_necessary(ratio, exchange.basis, width) for ratio in convex_ratios(self.plan, width, 0, 0))
+        ratios = [ratio for ratio in found if ratio]
+        costs = [term for term in self.plan.costs if term.weight]
+        # With two limits a cost is not monotonic in the level.
+        single = costs[0] if len(costs) == 1 and len(costs[0].sides()) == 1 else None
+        self.ratios = [ratio for ratio in ratios if not ratio.mask.is_cost or ratio.mask.term is single]
+        self.cost = next((ratio for ratio in self.ratios if ratio.mask.is_cost), None)
+        fields = [ratio for ratio in self.ratios if ratio.against is not Against.NORM]
+        self.anchor = max(fields, key=lambda ratio: ratio.mask.is_cost, default=None)
 
-def prove(exchange: Exchange) -> None:
-    """Set the search's bound, or show its limits to be impossible, where that can be done."""
-    search, problem = exchange.search, _problem(exchange)
-    if problem is None:
-        return
-    costs = [term for term in search.plan.costs if term.weight]
-    bounds_cost = len(costs) == 1 and any(limit.mask.is_cost for limit in problem.limits)
-    if not bounds_cost:
-        problem.limits = [limit for limit in problem.limits if not limit.mask.is_cost]
-    if not problem.limits or (search.feasible and not bounds_cost):
-        return
-    outcome = exchange.solve(problem)
-    if outcome is None or outcome.lower < _DEEPEST:
-        return
-    level_db = 20 * math.log10(outcome.lower) - _NUMERICAL_DB
-    if outcome.elastic and level_db > 0:
-        hard = [limit for limit in problem.limits if not limit.mask.is_cost]
-        best = {(h.mask.term.metric.name, _value(h.mask.term, 20 * math.log10(h.level) + level_db)) for h in hard}
-        reachable = ", ".join(f"{name} {value:.4g}" for name, value in sorted(best))
-        search.prove_impossible(f"one is always missed by {level_db:.2f} dB or more. At best: {reachable}.")
-    elif not outcome.elastic and len(costs[0].sides()) == 1:  # with two limits a cost is not monotonic in the level
-        value = np.full((1, 1), _value(costs[0], level_db))
-        search.bound = float(costs[0].each({costs[0].sides()[0].query: value})[0, 0])
+    @lazy
+    def unfolded(self) -> Rows:
+        """Rows for all designs, whether symmetric or not."""
+        return Rows(Basis(self.plan, Symmetries.NONE))
+
+    @lazy
+    def _references(self) -> dict[Ratio, Complexes]:
+        return {ratio: self.unfolded.reference(ratio) for ratio in self.ratios if ratio.against is not Against.NORM}
+
+    @lazy
+    def anchor_rows(self) -> Complexes:
+        assert self.anchor is not None
+        return self._references[self.anchor]
+
+    @lazy
+    def peak(self) -> Ratio | None:
+        """A limit on a norm relative to the peak, if the anchor is that peak or the beam beside it."""
+        anchor = self.anchor
+        if anchor is None or anchor.against is Against.ARRAY_FACTOR:
+            return None
+        condition = anchor.mask.condition
+        peaks = [r for r in self.ratios if r.against is Against.PEAK and r.mask.condition is condition]
+        at_beam = [r for r in peaks if abs(_multiple(self._references[r], self.anchor_rows) - 1) < EXACT]
+        return max(at_beam, key=lambda ratio: ratio.mask.is_cost, default=None)
+
+    def level(self, ratio: Ratio, cost: float | None) -> float:
+        """The most that a ratio is in a design that meets the limits and costs no more than this."""
+        if not ratio.mask.is_cost:
+            return float(10 ** (ratio.mask.limit_db / 20))
+        return math.inf if cost is None else float(10 ** (level_db_at(ratio, cost) / 20))
+
+    def sizes(self, ratio: Ratio) -> Floats:
+        """With amplitudes alone, the row whose product with the unfolded controls is the most that a reference is."""
+        return np.asarray(np.linalg.norm(self._references[ratio], axis=0))
+
+    def plain_row(self) -> Floats | None:
+        """A row of the exchange's basis that is nowhere below the anchor's reference; with free phases, once the
+        weights are turned so that it is real. The size of a vector of two polarisations has none."""
+        assert self.anchor is not None
+        basis, whole = self.exchange.basis, self.unfolded.basis
+        if basis.phase is None:
+            return np.asarray(basis.feed.T @ (whole.feed @ (self.sizes(self.anchor) / whole.lengths**2)))
+        axes, sizes, _ = np.linalg.svd(self.anchor_rows, full_matrices=False)
+        if sizes[1:].sum() > EXACT * sizes[0]:
+            return None
+        row = axes[:, 0].conj() @ self.exchange.rows.reference(self.anchor)
+        return (row if basis.size == whole.size else levelled(row)).real
+
+    def _field_ceiling(self, ratio: Ratio, ceiling: Ceiling, by_sizes: bool) -> float:
+        assert self.anchor is not None
+        own, anchor, manifold = self._references[ratio], self.anchor_rows, ratio.mask.condition.manifold
+        if by_sizes:
+            own, anchor = self.sizes(ratio).astype(complex), self.sizes(self.anchor).astype(complex)
+        if ratio.against is not Against.PEAK:
+            return _multiple(own, anchor) * ceiling.anchor
+        most = ceiling.peak if ratio.mask.condition is self.anchor.mask.condition else math.inf
+        if by_sizes and not manifold.is_realised and manifold.element.shape != TABLE and not manifold.element.vector:
+            most = min(most, _multiple(self.unfolded.basis.lengths.astype(complex) ** 2, anchor))  # all in phase
+        return most
+
+    def problem(self, exchange: Exchange, ceiling: Ceiling, cost: float | None, by_sizes: bool = False) -> MaskProblem:
+        """For the designs that cost no more than `cost`. With `by_sizes`, the row is that of `sizes`."""
+        most = {ratio: self._field_ceiling(ratio, ceiling, by_sizes) for ratio in self._references}
+        for ratio in (ratio for ratio in self.ratios if ratio.against is Against.NORM):
+            # Gain in a zone is relative to a norm, which a limit on the gain of the beam holds down.
+            norms = [
+                self.level(other, cost) * most[other]
+                for other in self._references
+                if other.against in (Against.PEAK, Against.POINT)
+                and (other.mask.condition, other.by_radiation) == (ratio.mask.condition, ratio.by_radiation)
+            ]
+            most[ratio] = min(norms, default=math.inf)
+        limits = [exchange.limit(r, most[r] * ceiling.row) for r in self.ratios if math.isfinite(most[r])]
+        return MaskProblem(limits, ceiling.row, exchange.basis.relaxed_bounds())
+
+    def capped(self, problem: MaskProblem, cost: float) -> MaskProblem:
+        """The same, with its cost as one more limit."""
+        for limit in problem.limits:
+            if limit.is_cost:
+                limit.level_db, limit.is_cost = level_db_at(limit.ratio, cost), False
+        return problem

@@ -3,8 +3,11 @@
 import math
 from typing import TYPE_CHECKING
 
-from arrayspec.solvers.convex.terms import has_convex_terms
-from arrayspec.solvers.gradient import multistart
+from arrayspec.pattern.beams import PENCIL, SHAPED
+from arrayspec.plan.plan import Plan
+from arrayspec.solvers.convex.terms import has_convex_terms, is_floor
+from arrayspec.solvers.gradient import multistart, sqp
+from arrayspec.solvers.search import Search
 from arrayspec.solvers.solver import Solver
 from arrayspec.support.lazy import lazy
 
@@ -12,9 +15,41 @@ if TYPE_CHECKING:
     from arrayspec.solvers.convex.basis import Basis
 
 _MOST_ENTRIES = 1e6  # conditions times the square of the unknowns; past that the matrices take gigabytes
-_FIRST_ROUND_NS = 4e9  # the most for the first of some ten rounds, without a limit on seconds
-_FIRST_ROUND_SHARE = 1 / 3  # and with one
+_CUBE_NS, _PAIR_NS = 100, 600  # all rounds take this for each cube of an unknown, and each pair of elements
+_LONGEST_NS = 6e9  # past this the gradient methods have a design much sooner
 _REFINED_DESIGNS = 4
+
+
+def _is_linear(plan: Plan) -> bool:
+    """Whether the field is linear in all that is free."""
+    is_fixed = not (plan.geometry or plan.on or plan.sizes or plan.states.any())
+    return bool(plan.amplitude and plan.amplitude.size and is_fixed)
+
+
+def _needed_ns(plan: Plan, basis: "Basis") -> float:
+    conditions = len(plan.conditions)
+    if conditions * basis.size**2 > _MOST_ENTRIES:
+        return math.inf
+    return conditions * (_CUBE_NS * basis.size**3 + _PAIR_NS * plan.count**2)
+
+
+def _left_ns(search: Search) -> float:
+    budget = search.budget
+    return _LONGEST_NS if math.isinf(budget.last_second) else (budget.last_second - budget.clock.seconds) * 1e9
+
+
+def bound_if_affordable(search: Search) -> None:
+    """Try only the proof, for a search that has its design from another method and some of its budget left.
+
+    It does nothing for a plan that has no convex relaxation, or one that would not end in the time that is left.
+    """
+    if not (_is_linear(search.plan) and has_convex_terms(search.plan)) or search.plan.beam.kind != PENCIL:
+        return
+    from arrayspec.solvers.convex import basis, exchange, proof
+
+    unknowns = basis.Basis(search.plan)
+    if _needed_ns(search.plan, unknowns) < _left_ns(search):
+        proof.Prover(exchange.Exchange(search, unknowns)).prove()
 
 
 class ConvexProgram(Solver):
@@ -24,35 +59,40 @@ class ConvexProgram(Solver):
     def basis(self) -> "Basis":
         from arrayspec.solvers.convex.basis import Basis
 
-        assert self.plan.amplitude is not None
-        return Basis(self.plan, self.plan.amplitude)
+        return Basis(self.plan)
+
+    @property
+    def would_prove(self) -> bool:
+        return True
 
     def refusal(self) -> str | None:
-        plan, seconds = self.plan, self.search.budget.most_seconds
-        linear = plan.amplitude and plan.amplitude.size and not (plan.geometry or plan.on or plan.states.any())
-        if not linear or not has_convex_terms(plan):
+        plan = self.plan
+        if plan.sizes:
+            return "the subarrays' sizes are free, which is not a convex problem"
+        if not _is_linear(plan) or not has_convex_terms(plan):
             return f"with free {' and '.join(plan.variables)}, these terms are not a convex problem"
-        conditions, size = len(plan.conditions), self.basis.size
-        first_ns = conditions * (10 * size**3 + 60 * plan.count**2)  # the factorisations, and the rows
-        allowed_ns = _FIRST_ROUND_NS if math.isinf(seconds) else _FIRST_ROUND_SHARE * seconds * 1e9
-        if conditions * size**2 > _MOST_ENTRIES or first_ns >= allowed_ns:
-            return f"a convex program of {size:,} unknowns would take too long"
+        if plan.beam.kind == SHAPED:
+            return "a shaped beam is not a convex problem"
+        if any(map(is_floor, plan.terms)) and (plan.beam.kind != PENCIL or plan.size > sqp.MOST_VARIABLES):
+            return "a floor under a zone is not convex"
+        if _needed_ns(plan, self.basis) > min(_LONGEST_NS, _left_ns(self.search)):
+            return f"a convex program of {self.basis.size:,} unknowns would take too long"
         return None
 
     def description(self, passed_over: str) -> str:
         return f"convex program: the geometry is fixed, so the field is linear in {self.basis.size} unknown weights"
 
     def solve(self) -> None:
-        from arrayspec.solvers.convex import exchange, relaxation, restriction
+        from arrayspec.solvers.convex import exchange, proof, restriction
 
         search, programs = self.search, exchange.Exchange(self.search, self.basis)
-        designs = restriction.designs(programs)
-        programs.broke_down = False
-        relaxation.prove(programs)
+        designs, prover = restriction.designs(programs), proof.Prover(programs)
+        prover.prove()
         search.check_proof()
-        if programs.broke_down and search.bound is None and not search.impossible:
-            search.notes.append("There is no bound, because rounding errors stopped the cone solver.")
         if not search.done:
-            search.method += "; then minimax refinement, since no bound proves its design"
+            search.method += "; then minimax refinement"
             multistart.refine(search, [found.point for found in designs[:_REFINED_DESIGNS]])
+            if not search.done:
+                prover.prove()
             multistart.explore(search)
+        search.unproved = prover.why_unproved()

@@ -121,6 +121,10 @@ class Enumeration(Solver):
     def designs(self) -> Designs:
         return Designs(self.plan)
 
+    @property
+    def would_prove(self) -> bool:
+        return bool(self.plan.states.all())
+
     def refusal(self) -> str | None:
         plan, budget = self.plan, self.search.budget
         if not plan.states.all():
@@ -138,6 +142,7 @@ class Enumeration(Solver):
 
     def solve(self) -> None:
         search, total = self.search, int(self.designs.count)
+        search.unproved = "the budget ended before all designs were measured"
         size, scores = min(search.batch(self._slowdown), _LARGEST_BATCH), np.empty(total)
         for first in range(0, total, size):
             if search.budget.halted:
