@@ -5,8 +5,9 @@ from arrayspec.solvers.discrete.tabu_search import Thinning
 from arrayspec.solvers.quantised import CONTINUOUS, QuantisedWeights
 from arrayspec.solvers.search import Search
 from arrayspec.solvers.solver import solve_by_first
+from arrayspec.solvers.subarrays.solver import FreeSizes
 
-METHODS = (Enumeration, QuantisedWeights, Thinning, *CONTINUOUS)
+METHODS = (FreeSizes, Enumeration, QuantisedWeights, Thinning, *CONTINUOUS)
 
 DEFAULT_WORK_NS = 10e9  # what one core of a present-day machine does in about ten seconds
 _LEAST_EVALUATIONS = 1000  # that the default budget allows, however large the array

@@ -6,6 +6,7 @@ from arrayspec.solvers.archive import Found, score_of
 from arrayspec.solvers.discrete import neighbours
 from arrayspec.solvers.gradient import multistart
 from arrayspec.solvers.search import Search
+from arrayspec.solvers.subarrays import weights
 
 _PATIENCE = 3  # sets of neighbours without a better design
 _OFF_BOUNDS = 0.1  # of a variable's range
@@ -14,6 +15,11 @@ _OFF_BOUNDS = 0.1  # of a variable's range
 def polish(search: Search, outcomes: list[Found]) -> None:
     plan = search.plan
     outcomes = sorted(outcomes, key=score_of)
+    if plan.sizes:
+        for found in outcomes:
+            if not search.halted:
+                weights.descend(search, min(found, weights.refined(search, found.point), key=score_of), _PATIENCE)
+        return
     if plan.discrete:
         outcomes = [neighbours.descend(search, found, _PATIENCE) for found in outcomes]
     if multistart.refusal(plan) is not None:

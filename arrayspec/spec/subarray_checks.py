@@ -34,6 +34,11 @@ def _free_sizes(spec: Spec, subarrays: int, count: int) -> Problems:
     for key in ("amplitude", "phase_deg", "taper", "file"):
         if not isinstance(getattr(spec.excitation, key), float | None):
             yield Problem(("excitation", key), "is for fixed subarrays; with free sizes, free the weights too")
+    for name, variable in spec.variables.given.items():
+        if variable.symmetry == "mirror" and spec.variables.sizes.symmetry != "mirror":
+            yield Problem(
+                f"variables.{name}.symmetry", "needs subarrays that are mirrored too; give it to variables.sizes"
+            )
     found = bounds_and_ties(spec, "sizes")
     low, high = found.start, found.start + found.span
     if (found.low > found.high).any() or not low.sum() <= count <= high.sum():

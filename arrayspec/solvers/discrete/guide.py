@@ -37,7 +37,7 @@ class Samples(NamedTuple):
     offset: float = 0.0  # this share of the beam's field is added to the field in each
 
 
-def _aim(mask: masks.Mask, values: Values) -> float:
+def aim(mask: masks.Mask, values: Values) -> float:
     """The field ratio that a mask aims at: its limit, or for a cost what the leading design has."""
     if not (mask.is_cost and isinstance(mask.term.kind, Level)):
         return float(10 ** (max(mask.limit_db, _DEEPEST_LIMIT_DB) / 20))
@@ -49,7 +49,7 @@ def samples_for(plan: Plan, leader: Design, null_width_deg: float, mask_width_de
     """The beam; each upper mask; and under a limit on the first-null width, the main lobe's flanks."""
     values = evaluate.measure(plan, leader, plan.queries, SEARCH)
     step = _CUT_STEP if plan.view.is_cut else _GRID_STEP
-    found = [Samples(m.condition, m.sample(step), _aim(m, values)) for m in masks.upper_masks(plan, mask_width_deg, 1)]
+    found = [Samples(m.condition, m.sample(step), aim(m, values)) for m in masks.upper_masks(plan, mask_width_deg, 1)]
     if math.isfinite(plan.limits_on(NullWidth)[1]):
         # A field within some distance of minus that distance has changed sign, so there is a null before it.
         limit = max(samples.limit for samples in found)
