@@ -61,6 +61,10 @@ def positions_of(result):
     return np.stack([column(result, axis) for axis in "xyz"], 1)
 
 
+def weights_of(result):
+    return column(result, "amplitude") * np.exp(1j * np.radians(column(result, "phase_deg")))
+
+
 def unit(theta_deg, phi_deg):
     theta, phi = np.broadcast_arrays(np.radians(theta_deg), np.radians(phi_deg))
     return np.stack([np.sin(theta) * np.cos(phi), np.sin(theta) * np.sin(phi), np.cos(theta)], -1)
@@ -68,8 +72,7 @@ def unit(theta_deg, phi_deg):
 
 def plain_field(result, directions):
     """|sum| of a result's isotropic elements."""
-    weights = column(result, "amplitude") * np.exp(1j * np.radians(column(result, "phase_deg")))
-    return np.abs(np.exp(2j * np.pi * directions @ positions_of(result).T) @ weights)
+    return np.abs(np.exp(2j * np.pi * directions @ positions_of(result).T) @ weights_of(result))
 
 
 def plain_cut(result):

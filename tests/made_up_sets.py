@@ -63,7 +63,7 @@ class MadeUp:
 
     def _admittance(self, hertz):
         if not self.coupled:
-            return np.eye(self.count) / 2
+            return np.eye(self.count, dtype=complex) / 2
         theta, phi, weights = sphere()
         fields = (self._isolated(theta, phi, hertz) * np.sqrt(weights)[:, None, None]).mT.reshape(-1, self.count)
         return np.linalg.inv(fields.conj().T @ fields + 1j * self.reactance + np.eye(self.count))

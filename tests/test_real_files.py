@@ -6,13 +6,13 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from helpers import ROOT, evaluate, line, positions_of
+from helpers import at_most, evaluate, line, positions_of, solve
 from pytest import approx
 
 from arrayspec import load_spec, pattern_db
 
-SAMPLES = Path(os.environ.get("ARRAYSPEC_SAMPLES", ROOT.parent / "shared" / "samples"))
-pytestmark = pytest.mark.skipif(not SAMPLES.is_dir(), reason="other programs' files are not part of the project")
+SAMPLES = Path(os.environ.get("ARRAYSPEC_SAMPLES", ""))
+pytestmark = pytest.mark.skipif(not SAMPLES.name, reason="ARRAYSPEC_SAMPLES names no folder of other programs' files")
 
 
 def alone(name, theta=0, **tables):
@@ -101,3 +101,34 @@ def test_layouts(name, how):
     expected = np.loadtxt(path, **how)
     assert load_spec(spec).geometry.positions == expected.tolist()
     assert positions_of(evaluate(spec))[:, :2] == approx(expected[:, :2])
+
+
+CST = {"files": "farfield_source_(f=5)_[*].ffs", "touchstone": "MWS-run-0001.s11p"}
+
+
+# With all ports in phase: the gain at the zenith, the level at [30, 40] and the reflection. Then the most gain there.
+@pytest.mark.parametrize(
+    ("name", "files", "hertz", "in_phase", "most"),
+    [
+        ("cst_11_ports", CST, 5e9, [-10.28, -3.65, 1.03], 4.70),
+        ("hfss_2x2", {"file": "pyaedt_antenna_metadata.json"}, 21e9, [0.29, -2.28, -1.36], -0.68),
+        ("hfss_4x4", {"file": "eep.txt"}, 0.9e9, [-8.69, -3.70, None], -8.64),
+    ],
+    ids=["cst_11_ports", "hfss_2x2", "hfss_4x4"],
+)
+def test_embedded_sets(name, files, hertz, in_phase, most):
+    geometry = {"kind": "embedded"} | {key: str(SAMPLES / name / file) for key, file in files.items()}
+    spec = {"frequency_hz": hertz, "geometry": geometry, "pattern": {"region": "elevation"}}
+    costs = [{"metric": "gain_dbi", "at_deg": [[0, 0]]}, {"metric": "level_db", "at_deg": [[30, 40]]}]
+    result = evaluate(spec, cost=costs)
+    found = [*(term.value for term in result.costs), result.metrics.get("active_reflection_db")]
+    assert found == approx(in_phase, abs=0.01)
+    spec |= {"beam": {"theta_deg": 30, "phi_deg": 40}, "variables": {"amplitude": {}, "phase_deg": {}}}
+    spec["cost"] = [{"metric": "gain_dbi", "at_deg": [[30, 40]], "weight": -1}]
+    assert -solve(spec, 2000, constraint=[at_most("pointing_error_deg", 180)]).cost == approx(most, abs=0.03)
+
+
+def test_a_set_that_radiates_more_than_it_is_fed():
+    geometry = {"kind": "embedded", "file": str(SAMPLES / "hfss_2x2" / "pyaedt_antenna_metadata.json")}
+    at_21, at_26 = (" ".join(evaluate({"frequency_hz": f, "geometry": geometry}).warnings) for f in (21e9, 26e9))
+    assert "times the power" not in at_21 and "exportfield_0.ffd: At 26 GHz it radiates" in at_26
