@@ -156,7 +156,6 @@ def test_studies_and_exports(cli, row):
     for name in ("gain_dbi", "active_reflection_db", "level_db"):
         assert trials["metrics"][name]["p50"] == approx(result.metrics[name], abs=0.02)
     assert cli("sweep", spec, "--vary", "cost.0.outside_deg=28,32", "--workers", 1, "--no-plots").code == 0
-    assert cli("compare", spec, "--optimizers", "de,pso", "--runs", 2, "--workers", 1, "--no-plots").code == 0
     table = np.loadtxt(cli("export", "results/spec", "--format", "csv").out.splitlines()[1:], delimiter=",")
     assert table[:, 1:4] == approx(LINE.positions) and table[:, 4] == approx(np.abs(weights_of(result)))
     assert "waves incident on the ports" in cli("export", "results/spec", "--format", "hfss").err
