@@ -10,9 +10,10 @@ from arrayspec.solvers.gradient.multistart import Refinement
 from arrayspec.solvers.named import Evolution
 from arrayspec.solvers.search import Search
 from arrayspec.solvers.solver import Solver, solve_by_first
+from arrayspec.solvers.transform.solver import SoftMinimax
 from arrayspec.support.scores import INFEASIBLE
 
-CONTINUOUS = (ConvexProgram, Refinement, Evolution)
+CONTINUOUS = (ConvexProgram, SoftMinimax, Refinement, Evolution)
 _CONTINUOUS_SHARE = 0.35  # of the budget
 
 

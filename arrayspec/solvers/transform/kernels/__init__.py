@@ -1,0 +1,1 @@
+"""Compiled loops on the grid of the array factor. They compute; their callers allocate."""

@@ -1,0 +1,86 @@
+"""Elements that move along a line. Lengths are in wavelengths."""
+
+import numpy as np
+
+from arrayspec.plan.plan import Plan
+from arrayspec.solvers.transform.grid import Frame
+from arrayspec.solvers.transform.placement import Placement, Taper
+from arrayspec.spec.bounds import line_axis
+from arrayspec.support.ndarrays import Floats, Generator
+
+
+class Line(Placement):
+    """Free gaps or free places along a line. Either way the unknowns are the places, which keep their order."""
+
+    def __init__(self, plan: Plan, order: int, wedge: float) -> None:
+        super().__init__(plan, order)
+        self.axis, count = np.eye(3)["xyz".index(line_axis(plan.spec) or "x")], self.count
+        bounds = self.variable.bounds
+        ends = np.sort([bounds.start, bounds.start + bounds.span], 0) / plan.wavelength
+        self.by_gaps = self.variable.name == "spacing"
+        self.ranked = np.argsort(plan.uniform.positions[0] @ self.axis, kind="stable")  # the elements, from one end
+        if self.by_gaps:
+            self.shortest, self.widest = np.maximum(ends[0], self.apart), ends[1]
+            self.low, self.high = np.full(count, -np.inf), np.full(count, np.inf)
+            self.aperture = min(self.aperture, 2 * self.radius, self.widest.sum() + 1)
+            first, last = -self.aperture / 2, self.aperture / 2
+        else:
+            self.shortest, self.widest = np.full(count - 1, self.apart), np.full(count - 1, np.inf)
+            self.low, self.high = (
+                np.maximum(ends[0], -self.radius)[self.ranked],
+                np.minimum(ends[1], self.radius)[self.ranked],
+            )
+            first, last = self.low.min(), self.high.max()
+        self.centre, self.length = (first + last) / 2, min(last - first, self.aperture)
+        self.size = count // order
+        self.frame = Frame(self.axis[None], self.centre * self.axis, np.array([last - first]), wedge)
+
+    def _places(self, x: Floats) -> Floats:
+        return self.centre + (x if self.order == 1 else np.concatenate([x, np.zeros(self.count % 2), -x[::-1]]))
+
+    def positions(self, x: Floats) -> Floats:
+        positions = np.empty((self.count, 3))
+        positions[self.ranked] = self._places(x)[:, None] * self.axis
+        return positions
+
+    def unknowns(self, positions: Floats) -> Floats:
+        return (positions[self.ranked] @ self.axis - self.centre)[: self.size]
+
+    def gradient(self, by_position: Floats) -> Floats:
+        by_place = (by_position @ self.axis)[self.ranked]
+        return by_place if self.order == 1 else (by_place - by_place[::-1])[: self.size]
+
+    def excesses(self, positions: Floats) -> Floats:
+        places = (positions @ self.axis)[self.ranked]
+        gaps, span = np.diff(places), [places[-1] - places[0] - self.aperture]
+        return np.concatenate([self.low - places, places - self.high, self.shortest - gaps, gaps - self.widest, span])
+
+    def forces(self, along: Floats) -> Floats:
+        n = self.count
+        by_gap = along[3 * n - 1 : -1] - along[2 * n : 3 * n - 1] + along[-1]
+        forces = np.empty((n, 3))
+        forces[self.ranked] = (along[n : 2 * n] - along[:n] - np.diff(by_gap, prepend=0, append=0))[:, None] * self.axis
+        return forces
+
+    def repaired(self, x: Floats) -> Floats:
+        """A chain of springs settles slowly. So gaps are clipped, and a line that is then too long is shrunk."""
+        places = self._places(x)
+        shortest, gaps = self.shortest * (1 + 1e-9), np.clip(np.diff(places), self.shortest * (1 + 1e-9), self.widest)
+        spare = (gaps - shortest).sum()
+        gaps = shortest + (gaps - shortest) * np.clip(
+            1 - (gaps.sum() - self.length * (1 - 1e-9)) / max(spare, 1e-300), 0, 1
+        )
+        mended = np.cumsum(np.append(0, gaps))
+        mended += np.clip((places - mended).mean(), self.low.min(), self.high.max() - mended[-1])
+        x = (mended - self.centre)[: self.size]
+        return x if self.by_gaps or self.excesses(self.positions(x)).max() <= 1e-12 else super().repaired(x)
+
+    def start(self, taper: Taper, rng: Generator) -> Floats:
+        most = self.length / max(self.shortest.sum(), 1e-9)
+        shares = np.linspace(-1, 1, self.count) + rng.normal(0, 0.3 / self.count, self.count)
+        places = np.sort(np.sign(shares) * taper.radii(np.abs(shares), 1, most)) * self.length / 2
+        return self.repaired((np.clip(places + self.centre, self.low, self.high) - self.centre)[: self.size])
+
+    def write(self, x: Floats, point: Floats) -> None:
+        places = self.positions(x) @ self.axis * self.plan.wavelength
+        point[self.variable.columns] = self.variable.shares(np.diff(places) if self.by_gaps else places)

@@ -1,0 +1,127 @@
+"""The positions as unknowns, and the limits that they must keep: separation, radius, aperture and bounds.
+
+Each limit is a spring with a multiplier of its own, as in `merit`. A layout is repaired before it is offered, so that
+every design that the search sees can be built. Lengths are in wavelengths.
+"""
+
+from abc import ABC, abstractmethod
+from typing import NamedTuple
+
+import numpy as np
+
+from arrayspec.metrics.layout import Aperture, Radius, Separation
+from arrayspec.plan.plan import Plan
+from arrayspec.solvers.transform.grid import Frame
+from arrayspec.solvers.transform.quasi_newton import QuasiNewton
+from arrayspec.support.ndarrays import Floats, Generator
+
+_CLEARANCE = 2e-5  # wavelengths by which limits are drawn in, so that a spring may give a little
+_REPAIR_STEPS = 3000
+DENSEST = 0.8  # of a hexagonal packing: what a start asks for at most
+_RADII = 400
+
+
+class Taper(NamedTuple):
+    """A density of elements, exp(-depth r^2) for r from 0 to 1."""
+
+    depth: float
+    squareness: float = 0.0  # from a disc to the whole of rectangular bounds
+
+    def radii(self, shares: Floats, dimensions: int, most: float) -> Floats:
+        """The r within which these shares of the elements lie, with no density over `most` times the mean."""
+        r = np.linspace(0, 1, _RADII)
+        density, ring = np.exp(-self.depth * r**2), r ** (dimensions - 1)
+        for _ in range(30):
+            density = np.minimum(density, max(most, 1.0) * np.average(density, weights=ring))
+        within = np.cumsum(density * ring) - density[0] * ring[0]
+        return np.interp(shares, within / within[-1], r)
+
+
+class Placement(ABC):
+    """`order` is that of the rotational symmetry that the unknowns keep; on a line, 2 is a mirror."""
+
+    frame: Frame
+    size: int
+    longest = 0.2
+
+    def __init__(self, plan: Plan, order: int) -> None:
+        assert plan.geometry is not None
+        self.plan, self.variable, self.order, self.count = plan, plan.geometry, order, plan.count
+        self.apart = max(plan.limits_on(Separation)[0] / plan.wavelength, 0.0)
+        self.radius, self.aperture = (plan.limits_on(kind)[1] / plan.wavelength for kind in (Radius, Aperture))
+        self.stiffness = 1.0
+        self.shifts: Floats | float = 0.0  # the multipliers over the stiffness
+
+    @abstractmethod
+    def positions(self, x: Floats) -> Floats:
+        """[N, 3]."""
+
+    @abstractmethod
+    def unknowns(self, positions: Floats) -> Floats: ...
+
+    @abstractmethod
+    def gradient(self, by_position: Floats) -> Floats: ...
+
+    @abstractmethod
+    def excesses(self, positions: Floats) -> Floats:
+        """By how much each limit is passed. `forces` then takes a force along each back to the positions."""
+
+    @abstractmethod
+    def forces(self, along: Floats) -> Floats: ...
+
+    @abstractmethod
+    def start(self, taper: Taper, rng: Generator) -> Floats: ...
+
+    @abstractmethod
+    def write(self, x: Floats, point: Floats) -> None:
+        """Into a point of the unit cube."""
+
+    def vacancies(self, positions: Floats, rng: Generator, count: int) -> Floats:
+        """Unknowns [M, 2] at which one more element would have nearly enough room. A line has none."""
+        return np.zeros((0, 2))
+
+    def penalty(self, positions: Floats, clearance: float = _CLEARANCE) -> tuple[float, Floats]:
+        pressed = np.maximum(self.excesses(positions) + clearance + self.shifts, 0)
+        return self.stiffness / 2 * float(pressed @ pressed), self.forces(self.stiffness * pressed)
+
+    def stiffen(self, stiffness: float, positions: Floats) -> None:
+        """Between two rounds."""
+        pressed = np.maximum(self.excesses(positions) + _CLEARANCE + self.shifts, 0)
+        self.shifts, self.stiffness = pressed * min(1.0, self.stiffness / stiffness), stiffness
+
+    def forget(self) -> None:
+        self.shifts, self.stiffness = 0.0, 0.0
+
+    def repaired(self, x: Floats) -> Floats:
+        """The springs alone push the elements until all limits hold."""
+        kept, steps = (self.shifts, self.stiffness, self.listed()), 0
+        worst = float(self.excesses(self.positions(x)).max())
+
+        def energy(x: Floats) -> tuple[float, Floats]:
+            nonlocal steps, worst
+            positions, steps = self.positions(x), steps + 1
+            worst = float(self.excesses(positions).max())
+            value, by_position = self.penalty(positions, clearance)
+            return value, self.gradient(by_position)
+
+        unbounded = np.full(len(x), np.inf)
+        while worst > 0 and steps < _REPAIR_STEPS:
+            clearance, self.shifts, self.stiffness, before = (
+                max(0.02 * worst, _CLEARANCE / 4),
+                0.0,
+                1e4 / worst**2,
+                worst,
+            )
+            method = QuasiNewton(-unbounded, unbounded, min(worst * 3, self.longest))
+            x = method.minimise(energy, x, lambda: worst <= 0 or worst < 0.03 * before or steps >= _REPAIR_STEPS)  # noqa: B023
+            worst = float(self.excesses(self.positions(x)).max())
+        self.shifts, self.stiffness = kept[:2]
+        self.restore(kept[2])
+        return x
+
+    def listed(self) -> object:
+        """Which limits `shifts` belongs to, where that changes."""
+        return None
+
+    def restore(self, listed: object) -> None:  # noqa: B027
+        pass

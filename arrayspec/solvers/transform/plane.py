@@ -1,0 +1,118 @@
+"""Elements that move freely in a plane. Lengths are in wavelengths."""
+
+import math
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from arrayspec.geometry.symmetry import rotated
+from arrayspec.plan.plan import Plan
+from arrayspec.solvers.transform.grid import Frame
+from arrayspec.solvers.transform.placement import DENSEST, Placement, Taper
+from arrayspec.support.ndarrays import Complexes, Floats, Generator
+
+_SKIN = 0.7  # of the separation: pairs that are this much farther apart are still listed
+_GOLDEN_ANGLE = math.pi * (3 - math.sqrt(5))
+
+
+class Plane(Placement):
+    """Free x and y. The unknowns are those of the first N // order elements, from the middle of the bounds."""
+
+    def __init__(self, plan: Plan, order: int, wedge: float) -> None:
+        super().__init__(plan, order)
+        bounds = self.variable.bounds
+        self.low, self.high = (side.reshape(-1, 2) / plan.wavelength for side in (bounds.low, bounds.high))
+        self.centre = (self.low.min(0) + self.high.max(0)) / 2
+        self.half_sides = (self.high.max(0) - self.low.min(0)) / 2
+        # An aperture is kept by a disc of that diameter, and so is the disc of a rotational layout.
+        self.reach = min(self.aperture / 2, self.half_sides.min() if plan.rotational else np.inf)
+        self.leaders = self.count // order
+        self.size, self.turns = 2 * self.leaders, rotated(np.ones(self.leaders), order, self.count)
+        self.leader = np.arange(self.count) % self.leaders
+        if bounds.span.min() < 0:  # the spec's own mirror, whose pairs are in another order
+            self.leader, self.turns = bounds.source[::2] // 2, np.sign(bounds.span[::2]) + 0j
+        self.leading = np.unique(np.where(self.turns == 1, self.leader, self.count), return_index=True)[1][
+            : self.leaders
+        ]
+        self._half = np.minimum(self.half_sides, min(self.reach, self.radius + np.hypot(*self.centre)))
+        self.frame = Frame(np.eye(3)[:2], np.append(self.centre, 0), 2 * self._half, wedge)
+        self._pairs, self._listed_at = np.zeros((0, 2), int), np.full(self.count, np.inf + 0j)
+
+    def positions(self, x: Floats) -> Floats:
+        z = np.ascontiguousarray(x).view(complex)[self.leader] * self.turns
+        return np.column_stack([z.real + self.centre[0], z.imag + self.centre[1], np.zeros(self.count)])
+
+    def unknowns(self, positions: Floats) -> Floats:
+        return (positions[self.leading, :2] - self.centre).ravel()
+
+    def gradient(self, by_position: Floats) -> Floats:
+        back = (by_position[:, 0] + 1j * by_position[:, 1]) * self.turns.conj()
+        return np.column_stack([np.bincount(self.leader, part) for part in (back.real, back.imag)]).ravel()
+
+    def listed(self) -> object:
+        return self._pairs, self._listed_at
+
+    def restore(self, listed: object) -> None:
+        self._pairs, self._listed_at = listed  # type: ignore[misc]
+
+    def _list_pairs(self, z: Complexes) -> None:
+        """Verlet's list: it holds until some element has moved by half of the skin."""
+        if not self.apart or np.abs(z - self._listed_at).max() < _SKIN * self.apart / 2:
+            return
+        pairs = KDTree(np.column_stack([z.real, z.imag])).query_pairs((1 + _SKIN) * self.apart, output_type="ndarray")
+        if isinstance(self.shifts, np.ndarray):
+            own = len(self.shifts) - len(self._pairs)
+            keys, old_keys = (each @ [self.count, 1] for each in (pairs, self._pairs))
+            _, new, old = np.intersect1d(keys, old_keys, assume_unique=True, return_indices=True)
+            shifts = np.concatenate([self.shifts[:own], np.zeros(len(pairs))])
+            shifts[own + new] = self.shifts[own + old]
+            self.shifts = shifts
+        self._pairs, self._listed_at = pairs, z
+
+    def excesses(self, positions: Floats) -> Floats:
+        xy = positions[:, :2]
+        z = xy[:, 0] + 1j * xy[:, 1]
+        self._list_pairs(z)
+        self._ways = z, z - complex(*self.centre), z[self._pairs[:, 0]] - z[self._pairs[:, 1]]
+        self._lengths = from_origin, from_centre, gaps = [np.abs(way) + 1e-12 for way in self._ways]
+        off_middle = xy - (self.low + self.high) / 2
+        self._sides, past_bounds = np.sign(off_middle), np.abs(off_middle) - (self.high - self.low) / 2
+        return np.concatenate(
+            [from_origin - self.radius, from_centre - self.reach, past_bounds.ravel(), self.apart - gaps]
+        )
+
+    def forces(self, along: Floats) -> Floats:
+        n, pressed = self.count, np.flatnonzero(along[4 * self.count :])
+        total = self._ways[0] * (along[:n] / self._lengths[0]) + self._ways[1] * (along[n : 2 * n] / self._lengths[1])
+        apart = self._ways[2][pressed] * (along[4 * n + pressed] / self._lengths[2][pressed])
+        np.subtract.at(total, self._pairs[pressed, 0], apart)
+        np.add.at(total, self._pairs[pressed, 1], apart)
+        forces = np.zeros((n, 3))
+        forces[:, :2] = total.view(float).reshape(n, 2) + self._sides * along[2 * n : 4 * n].reshape(n, 2)
+        return forces
+
+    def start(self, taper: Taper, rng: Generator) -> Floats:
+        """A sunflower spiral with a tapered density; or if elements have bounds of their own, the middles of those."""
+        if np.ptp(self.low, axis=0).any() or np.ptp(self.high, axis=0).any():
+            return self.repaired(
+                self.unknowns(self.low + (self.high - self.low) * rng.uniform(0.3, 0.7, self.low.shape))
+            )
+        room = math.pi * self._half.prod() / (math.sqrt(0.75) * max(self.apart, 1e-6) ** 2)
+        number = np.arange(self.leaders)
+        radii = taper.radii((number + rng.uniform(0.3, 1)) / self.leaders, 2, DENSEST * room / self.count)
+        ways = np.exp(1j * (_GOLDEN_ANGLE * number / self.order + rng.uniform(0, 2 * np.pi)))
+        if math.isinf(min(self.radius, self.reach)) and 4 % self.order == 0:
+            radii = radii / np.maximum(np.abs(ways.real), np.abs(ways.imag)) ** taper.squareness
+        xy = np.column_stack([ways.real, ways.imag]) * radii[:, None] * self._half
+        return self.repaired((xy + rng.normal(0, 0.05 * np.sqrt(self._half.prod() / self.count), xy.shape)).ravel())
+
+    def vacancies(self, positions: Floats, rng: Generator, count: int) -> Floats:
+        """Unknowns [M, 2] for one element, at which it would have nearly enough room."""
+        tried = rng.uniform(-1, 1, (count, 2)) * self._half
+        room = KDTree(positions[:, :2]).query(tried + self.centre)[0]
+        inside = (np.hypot(*(tried + self.centre).T) < self.radius) & (np.hypot(*tried.T) < self.reach)
+        return tried[inside & (room >= min(0.7 * self.apart, np.quantile(room[inside], 0.8) if inside.any() else 0))]
+
+    def write(self, x: Floats, point: Floats) -> None:
+        xy, turned = self.positions(x)[:, :2] * self.plan.wavelength, self.plan.rotational
+        point[self.variable.columns] = self.variable.shares(turned.values(xy) if turned else xy.ravel())
