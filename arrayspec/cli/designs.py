@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from arrayspec.result import Result
     from arrayspec.spec.model import Spec
 
-FIGURES = ("pattern", "polar", "layout", "convergence", "uv", "conditions")
+FIGURES = ("pattern", "polar", "layout", "convergence", "uv", "conditions", "missed", "reflection")
 
 
 class ExportFormat(StrEnum):

@@ -76,12 +76,12 @@ class Eirp(Kind):
     def needs(self) -> str:
         return "zone"
 
-    def _fed_dbw(self, pattern: SampledPattern, query: Query) -> Floats:
+    def fed_dbw(self, pattern: SampledPattern, query: Query) -> Floats:
         power = pattern.model.amplitudes**2
         return 10 * np.log10(query.element_power_w * power.sum(1) / power.max(1))
 
     def measure(self, pattern: SampledPattern, query: Query) -> Floats:
-        return Gain().measure(pattern, query) + self._fed_dbw(pattern, query)
+        return Gain().measure(pattern, query) + self.fed_dbw(pattern, query)
 
     def jacobian(self, pattern: SampledPattern, query: Query, chain: ChainRule) -> Jacobian:
         """The lowest EIRP is that of the lowest gain with any of the strongest elements at full power.
@@ -96,7 +96,7 @@ class Eirp(Kind):
             np.zeros((*strongest.shape, amplitude.shape[1])),
         )
         np.put_along_axis(by_amplitude, strongest[..., None], 1 / sizes[..., None], 2)
-        values = self._fed_dbw(pattern, query)[:, None] + DB_PER_NEPER * np.log(sizes[:, :1] / sizes)
+        values = self.fed_dbw(pattern, query)[:, None] + DB_PER_NEPER * np.log(sizes[:, :1] / sizes)
         gradients = DB_PER_NEPER * (_fed_gradient(pattern, chain) - chain.apply(Sensitivity(by_amplitude), sizes.shape))
         first = gain._replace(values=gain.values + values[:, :1], gradients=gain.gradients + gradients[:, :1])
         others = labelled(

@@ -11,8 +11,8 @@ from arrayspec.support.ndarrays import Floats, Ints
 
 # Okabe and Ito's colours, which readers with colour-blindness can tell apart.
 BLUE, ORANGE, GREEN, PINK, SKY, YELLOW = "#0072B2", "#D55E00", "#009E73", "#CC79A7", "#56B4E9", "#E69F00"
-BLACK, GREY, PALE, RED = "#000000", "#8c8c8c", "#d9d9d9", "#E0162B"
-COLOURS = (BLUE, ORANGE, GREEN, PINK, SKY, YELLOW, BLACK, GREY, "#7B3294", "#8C510A", "#B2182B")
+BLACK, GREY, PALE, RED, PURPLE = "#000000", "#8c8c8c", "#d9d9d9", "#E0162B", "#7B3294"
+COLOURS = (BLUE, ORANGE, GREEN, PINK, SKY, YELLOW, BLACK, GREY, PURPLE, "#8C510A", "#B2182B")
 LEVEL = "Level (dB)"
 
 Range = tuple[float, float]

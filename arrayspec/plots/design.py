@@ -2,6 +2,8 @@
 
 import numpy as np
 
+from arrayspec.pattern.accuracy import FINE
+from arrayspec.plan import evaluate
 from arrayspec.plots import cuts, layouts, maps
 from arrayspec.plots.chart import BLUE, GREY, ORANGE, Chart, Line, Panel
 from arrayspec.plots.shown import Shown
@@ -26,6 +28,16 @@ def _convergence(result: Result) -> Chart:
     return Chart(result.name, "convergence", [panel])
 
 
+def _worst_condition(shown: Shown) -> int:
+    """That under which the masks are broken most; 0 if none is."""
+    plan = shown.plan
+    terms = [term for term in plan.constraints if term.kind.of_pattern]
+    if not terms or not any(mask.is_missed for mask in shown.masks):
+        return 0
+    values = evaluate.measure(plan, plan.fixed, list({side.query for term in terms for side in term.sides()}), FINE)
+    return int(np.sum([term.each(values)[:, 0] for term in terms], 0).round(3).argmax())
+
+
 def charts(shown: Shown) -> dict[str, Chart]:
     """By the names of their files."""
     found = {"pattern": cuts.pattern(shown), "polar": cuts.polar(shown), "layout": layouts.layout(shown)}
@@ -35,4 +47,8 @@ def charts(shown: Shown) -> dict[str, Chart]:
         found["uv"] = maps.uv_map(shown)
     if len(shown.plan.conditions) > 1:
         found["conditions"] = cuts.conditions(shown)
+        if worst := _worst_condition(shown):
+            found["missed"] = cuts.pattern(Shown(shown.result, worst, shown.plan))
+    if shown.pattern.model.manifold.scattering is not None:
+        found["reflection"] = layouts.reflection(shown)
     return found

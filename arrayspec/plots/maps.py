@@ -1,53 +1,93 @@
 """The pattern over all directions: the u-v map, and the surface that a report lets its reader turn."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from arrayspec.geometry.directions import along, angles_deg, direction
 from arrayspec.native.lanes import padded
-from arrayspec.plots.chart import BLACK, HEAT, SKY, Chart, Image, Line, Mark, Panel, Scale, Surface
-from arrayspec.plots.shown import Shown
+from arrayspec.pattern.view import View
+from arrayspec.pattern.zones import WHOLE_REGION, Zone
+from arrayspec.plots.chart import BLACK, GREEN, GREY, HEAT, SKY, YELLOW, Chart, Image, Line, Mark, Panel, Scale, Surface
+from arrayspec.plots.shown import Mask, Shown
 from arrayspec.report.patterns import in_db
 from arrayspec.support.ndarrays import Floats, Ints
 
 _PIXELS_PER_KR, _FEWEST_PIXELS, _MOST_PIXELS = 6, 400, 1200  # along each side of a map
 _EDGE = 1.04  # of a map's axes, so that marks on the horizon are whole
 _OUTLINE_POINTS = 361
+_ON_HORIZON = 1e-7
+_BROKEN_COLOUR = "#00e5ff"  # red is among the map's own colours
 _SURFACE_POINTS = 20_000
 _LINE_MERIDIANS = 48  # round a line of elements, about which its array factor does not change
 _STEPS_PER_LOBE = 4  # that a surface needs, to show a lobe of width pi / kR
 
 
-def _side(shown: Shown, side: int) -> Panel:
+def _outline(view: View, zone: Zone, side: int, label: str, colour: str) -> Iterator[Line]:
+    """Of the part of a zone on one side. In a 2-D region the horizon is left out."""
+    points = np.concatenate([part.points() for part in zone.parts])
+    points = points[side * points[:, 2] > -_ON_HORIZON]
+    if len(points):
+        yield Line(points[:, 0], points[:, 1], label, colour, 0, marker="cross", size=7)
+    spans = (arcs.at(np.linspace(*span, _OUTLINE_POINTS)) for arcs in zone.outline(view) for span in arcs.spans)
+    gap = np.full((1, 3), np.nan)
+    border = np.concatenate([gap, *(np.vstack([span, gap]) for span in spans if np.ptp(span, axis=0).max() > 1e-9)])
+    border[side * border[:, 2] < (-_ON_HORIZON if view.is_cut else _ON_HORIZON)] = np.nan
+    if np.isfinite(border).any():
+        yield Line(border[:, 0], border[:, 1], label, colour, 1.3)
+
+
+def _zones(shown: Shown, masks: list[Mask], side: int) -> Iterator[Line]:
+    coverage = shown.plan.beam.coverage
+    for mask in masks:
+        if mask.zone != coverage and mask.zone != WHOLE_REGION:
+            label = "Zone of a cost" if not mask.is_limit else f"Zone of {mask.label.lower()}"
+            colour = YELLOW if not mask.is_limit else SKY if mask.sign > 0 else GREY  # black would not be seen
+            yield from _outline(shown.view, mask.zone, side, label, colour)
+    if coverage:
+        yield from _outline(shown.view, coverage, side, "Coverage", GREEN)
+
+
+def _side(shown: Shown, side: int, polarization: str | None, title: str) -> Panel:
     """The half of the sphere where z has this sign."""
-    pattern = shown.pattern
-    pixels = int(np.clip(_PIXELS_PER_KR * pattern.model.manifold.kr, _FEWEST_PIXELS, _MOST_PIXELS))
+    pattern, model = shown.pattern, shown.pattern.polarised(polarization).model
+    pixels = int(np.clip(_PIXELS_PER_KR * model.manifold.kr, _FEWEST_PIXELS, _MOST_PIXELS))
     axis = np.linspace(-1, 1, padded(pixels))
     u, v = np.meshgrid(axis, axis)
     inside = u**2 + v**2 <= 1
     directions = np.stack([u, v, side * np.sqrt(np.abs(1 - u**2 - v**2))], -1)[inside]
     level = np.full(u.shape, np.nan)
-    if side > 0:
-        level[inside] = in_db(pattern, pattern.model.power_on_uv_grid(axis)[0].T[inside]) + shown.peak_db
-    else:
-        level[inside] = shown.level(directions)
+    level[inside] = shown.in_db(model.power_on_uv_grid(axis)[0].T[inside] if side > 0 else model.power(directions)[0])
+    marks: list[Mark] = [Image(axis, level, Scale(shown.label, HEAT, *shown.range_db))]
+    masks = [mask for mask in shown.masks if mask.polarization == polarization and not mask.spares_main_lobe]
+    broken = np.zeros(u.shape, bool)
+    for mask in masks:
+        if mask.is_missed and not shown.view.is_cut:
+            broken[inside] |= mask.is_broken(level[inside], mask.at(shown.view, directions))
+    if broken.any():
+        marks.append(Image(axis, np.where(broken, 1.0, np.nan), _BROKEN_COLOUR, "Breaks a mask"))
     horizon = direction(90, np.linspace(0, 360, _OUTLINE_POINTS))
-    marks: list[Mark] = [
-        Image(axis, level, Scale(shown.label, HEAT, *shown.range_db)),
-        Line(horizon[:, 0], horizon[:, 1], colour=BLACK, width=0.8),
-    ]
+    marks += [Line(horizon[:, 0], horizon[:, 1], colour=BLACK, width=0.8), *_zones(shown, masks, side)]
     power, (x, y, z) = pattern.sidelobes.power[0, 0], pattern.sidelobes.directions[0, 0]
-    if power > 0 and z * side >= 0:
-        label = f"Highest sidelobe, {float(in_db(pattern, power)):.2f} dB"
+    if power > 0 and z * side > -_ON_HORIZON and polarization is None:
+        label = f"Highest sidelobe{' on the cut' * shown.view.is_cut}, {float(in_db(pattern, power)):.2f} dB"
         marks.append(Line([x], [y], label, SKY, width=0, marker="ring", size=9))
-    title = ("z > 0" if side > 0 else "z < 0") if shown.view.region == "sphere" else ""
     labels = "u = sin(theta) cos(phi)", "v = sin(theta) sin(phi)"
     return Panel(marks, *labels, (-_EDGE, _EDGE), (-_EDGE, _EDGE), "equal", title)
 
 
 def uv_map(shown: Shown) -> Chart:
-    region = "hemisphere" if shown.view.is_cut else shown.view.region
-    sides = (1, -1) if region == "sphere" else (1,)
-    return Chart(shown.result.name, f"pattern over the {region}", [_side(shown, side) for side in sides])
+    """With a further map for the first other polarisation that has a mask."""
+    whole = shown.view.region == "sphere" or shown.view.upright
+    sides = {1: "z > 0", -1: "z < 0"} if whole else {1: ""}
+    other = [mask.polarization for mask in shown.masks if mask.polarization][:1]
+    own = shown.pattern.model.manifold.polarization if other else ""
+    panels = [
+        _side(shown, side, name, ", ".join(filter(None, [name or own, half])))
+        for name in (None, *other)
+        for side, half in sides.items()
+    ]
+    return Chart(shown.result.name, f"pattern over the {'sphere' if whole else 'hemisphere'}", panels)
 
 
 def _triangles(rings: int, meridians: int) -> Ints:

@@ -83,7 +83,8 @@ def _envelope(study: Study) -> Chart:
         Line(angles, curves["nominal_db"], "Design", BLUE),
     ]
     levels = max(-120, min(-40, np.median(curves["mean_db"]) - 20)), max(curves["max_db"]) + 2
-    panel = Panel(marks, f"{curves['along'].title()} (deg)", LEVEL, (angles[0], angles[-1]), levels, "angle")
+    label = curves.get("label") or f"{curves['along'].title()} (deg)"
+    panel = Panel(marks, label, LEVEL, (angles[0], angles[-1]), levels, "angle")
     return Chart(study["name"], f"{study['trials']:,} builds with errors", [panel])
 
 

@@ -101,6 +101,7 @@ class _Limit(Record):
 
 class _Envelope(Record):
     along: str
+    label: str = ""
     angle_deg: Annotated[list[Bounded], Field(min_length=2)]
     nominal_db: list[Bounded]
     mean_db: list[Bounded]

@@ -8,7 +8,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from arrayspec.errors import ArrayspecError
-from arrayspec.geometry.directions import along
 from arrayspec.metrics.catalogue import METRICS
 from arrayspec.model.array import ArrayModel
 from arrayspec.pattern.accuracy import DENSE
@@ -53,12 +52,12 @@ def study(
             f"--position {errors.position:g} is over a wavelength; its unit is {plan.spec.geometry.unit}"
         )
     nominal, queries = patterns.sampled(plan), measurement.reported(plan)
-    turns = patterns.cut_turns(nominal, most=4001)
-    cut, condition = along(plan.view.planes[0], turns), plan.conditions[0]
+    plane = patterns.planes(nominal, most=4001)[0]
+    cut, condition = plane.directions, plan.conditions[0]
     amplitudes, phases, positions, failures = np.random.default_rng(seed).spawn(4)
     size = int(np.clip(_BATCH_NS / (effort_ns(plan) + plan.count**2), 2, 200))
     found: list[dict[str, Floats]] = []
-    held, powers, total = [], [], np.zeros(len(turns))
+    held, powers, total = [], [], np.zeros(len(cut))
     done = 0
     while done < trials and not (done and stop.is_set()):
         shape = min(size, trials - done), plan.count
@@ -104,8 +103,9 @@ def study(
             for name in found[0]
         },
         "envelope": {
-            "along": "phi" if plan.view.region == "azimuth" else "theta",
-            "angle_deg": (plan.view.origin_deg + 360 * turns).round(6).tolist(),
+            "along": plane.along,
+            "label": plane.label,
+            "angle_deg": plane.angles_deg.round(6).tolist(),
             **{f"{name}_db": patterns.in_db(nominal, power).round(3).tolist() for name, power in curves.items()},
         },
     }
