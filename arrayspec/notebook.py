@@ -65,9 +65,9 @@ def tolerance(
 
 
 def export(result: Result, format: str = "csv", *, frequency_hz: float | None = None) -> str:
-    """The text of a file for another program: "csv", "nec", "hfss" or "cst". What it leaves out comes as warnings.
+    """The text of a file for another program: "csv", "nec", "nec-ports", "hfss" or "cst".
 
-    `frequency_hz` is for a design that has no frequency of its own.
+    What the format leaves out comes as warnings. `frequency_hz` is for a design that has no frequency of its own.
     """
     _check_result(result)
     form = str(format).lower()

@@ -4,9 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from arrayspec import result_text
-from arrayspec.formats.html_text import tag
 from arrayspec.formats.text import one_line
+from arrayspec.summary import blocks, results
 from arrayspec.support.ndarrays import Complexes, Floats
 
 
@@ -23,10 +22,10 @@ class ResultView:
         return amplitude * np.exp(1j * np.radians(phase_deg))
 
     def _repr_html_(self: Any) -> str:
-        return str(tag("div", tag("h4", self.name), result_text.summary(self)))
+        return str(blocks.as_html(results.summary(self)))
 
     def _repr_mimebundle_(self: Any, include: object = None, exclude: object = None) -> dict[str, str]:
         """With a short plain text, since a notebook would else store every element in its file."""
-        lines = [f"{name} {result_text.figure(name, value)}" for name, value in self.metrics.items()]
+        lines = [f"{name} {blocks.figure(name, self.metrics[name])}" for name in results.fitting_metrics(self)]
         plain = "\n".join(map(one_line, [f"{self.name}: {self.status}", *lines, *self.warnings]))
         return {"text/plain": plain, "text/html": self._repr_html_()}

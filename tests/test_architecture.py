@@ -14,7 +14,7 @@ LAYERS += [
     "spec",
     "plan",
     "solvers",
-    "result_text",
+    "summary",
     "result_view",
     "result",
     "report",

@@ -21,6 +21,7 @@ FIGURES = ("pattern", "polar", "layout", "convergence", "uv", "conditions", "mis
 class ExportFormat(StrEnum):
     csv = "csv"
     nec = "nec"
+    nec_ports = "nec-ports"
     hfss = "hfss"
     cst = "cst"
 
@@ -41,11 +42,11 @@ def _run(spec: "Spec", out: Path | None, threads: int | None, forms: list[str], 
     output.prepare(folder, [*output.result_names(bool(spec._gains)), *figures], spec._inputs)
     with terminal.interruptible() as stop, terminal.Display(stop) as display:
         from arrayspec import driver
-        from arrayspec.cli import summary
+        from arrayspec.summary import blocks, results
 
         def report(progress: driver.Progress) -> None:
             best = "  ".join(
-                f"{name} {summary.figure(name, value)}" for name, value in list(progress.metrics.items())[:3]
+                f"{name} {blocks.figure(name, value)}" for name, value in list(progress.metrics.items())[:3]
             )
             if best and not progress.feasible:
                 best += "  (not yet feasible)"
@@ -57,7 +58,7 @@ def _run(spec: "Spec", out: Path | None, threads: int | None, forms: list[str], 
             display.show(1, "drawing")
             names += _draw(result, folder, forms, threads)
     shown = terminal.console(stderr=json)
-    summary.show_result(shown, result)
+    terminal.show_summary(shown, results.summary(result))
     terminal.show_files(shown, folder, names)
     if json:
         print(result.to_json(), end="")

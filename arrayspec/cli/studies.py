@@ -1,6 +1,6 @@
 """Commands that make many runs."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -52,12 +52,11 @@ def _solve_all(
     return finished
 
 
-def _finish(
-    kind: str, study: dict[str, Any], show: Callable[..., None], folder: Path, forms: list[str], json: bool
-) -> None:
+def _finish(kind: str, study: dict[str, Any], folder: Path, forms: list[str], json: bool) -> None:
     from arrayspec import output
     from arrayspec.formats.json_text import json_text
     from arrayspec.studies.runs import table
+    from arrayspec.summary.studies import summary
 
     text = json_text(study)
     names = output.write(
@@ -68,7 +67,7 @@ def _finish(
 
         names += output.write(folder, still.files(studies.charts(kind, study), forms))
     shown = terminal.console(stderr=json)
-    show(shown, study)
+    terminal.show_summary(shown, summary(kind, study))
     terminal.show_files(shown, folder, names)
     if json:
         print(text, end="")
@@ -95,20 +94,12 @@ def compare(
     from arrayspec.spec.load import validate
 
     checked, forms = validate(options.source(spec, settings)), options.plot_forms(plots, plot_format)
-    from arrayspec.cli import summary
     from arrayspec.studies import compare as study
 
     specs = study.specs(checked, [name.strip().lower() for name in optimizers.split(",")], runs, evaluations)
     folder = out or output.default_folder(checked.name)
     _prepare("compare", folder, forms, checked._inputs)
-    _finish(
-        "compare",
-        study.summarise(_solve_all(specs, folder, workers, scheduler, wait)),
-        summary.show_comparison,
-        folder,
-        forms,
-        json,
-    )
+    _finish("compare", study.summarise(_solve_all(specs, folder, workers, scheduler, wait)), folder, forms, json)
 
 
 def sweep(
@@ -128,7 +119,6 @@ def sweep(
 ) -> None:
     """Solve a spec for several values of its keys, and show the trade-off."""
     from arrayspec import output
-    from arrayspec.cli import summary
     from arrayspec.spec.toml_text import parse_values
     from arrayspec.studies import sweep as study
 
@@ -142,7 +132,7 @@ def sweep(
     folder = out or output.default_folder(specs[0].name)
     _prepare("sweep", folder, forms, list({path for each in specs for path in each._inputs}))
     done = list(zip(values, _solve_all(specs, folder, workers, scheduler, wait), strict=True))
-    _finish("sweep", study.summarise(done, against), summary.show_sweep, folder, forms, json)
+    _finish("sweep", study.summarise(done, against), folder, forms, json)
 
 
 def _error(text: str, most: float) -> Any:
@@ -165,7 +155,6 @@ def tolerance(
 ) -> None:
     """Build a result many times with random errors. With no error given: 0.5 dB and 5 degrees."""
     from arrayspec import driver
-    from arrayspec.cli import summary
     from arrayspec.result import load_result, result_file
     from arrayspec.studies import tolerance as study
 
@@ -176,5 +165,5 @@ def tolerance(
     _prepare("tolerance", folder, forms, [file])
     with terminal.interruptible() as stop, terminal.Display(stop) as display, driver.computing(threads):
         found = study.study(loaded, errors, trials, seed, stop, display.count)
-    _finish("tolerance", found, summary.show_tolerance, folder, forms, json)
+    _finish("tolerance", found, folder, forms, json)
     raise typer.Exit(terminal.INTERRUPTED * stop.is_set())

@@ -19,9 +19,11 @@ from arrayspec.formats.text import one_line
 
 if TYPE_CHECKING:
     from arrayspec.spec.model import Reading
+    from arrayspec.summary.blocks import Block
 
 INFEASIBLE, USAGE, INTERNAL, INTERRUPTED, BROKEN_PIPE = 1, 2, 3, 130, 141  # exit statuses
 _LINE_SECONDS = 2.0  # between progress lines where there is no terminal
+_TONES = {"": "", "heading": "bold", "good": "green", "bad": "bold red", "warning": "yellow"}
 
 
 def console(stderr: bool = False) -> Console:
@@ -38,10 +40,6 @@ def complain(error: object) -> None:
         console(stderr=True).print(Text.assemble(("error: ", "bold red"), one_line(line)), soft_wrap=True)
 
 
-def number(value: float | None, digits: int = 2) -> str:
-    return "-" if value is None else f"{round(value, digits) + 0.0:.{digits}f}"
-
-
 def show_table(out: Console, header: Sequence[str], rows: Iterable[Sequence[Any]], words: int = 1) -> None:
     """Cells are strings or rich Text. The first `words` columns are aligned as words, and the others as numbers."""
     table = Table(box=box.SIMPLE_HEAD if out.is_terminal else None, show_edge=False, pad_edge=False)
@@ -51,6 +49,23 @@ def show_table(out: Console, header: Sequence[str], rows: Iterable[Sequence[Any]
         table.add_row(*(Text(one_line(cell)) if isinstance(cell, str) else cell for cell in row))
     out.print()
     out.print(table)
+
+
+def show_summary(out: Console, blocks: Iterable["Block"]) -> None:
+    from arrayspec.summary.blocks import Words
+
+    def styled(cell: str | Words) -> str | Text:
+        return Text(one_line(cell.text), _TONES[cell.tone]) if isinstance(cell, Words) else cell
+
+    after_table = False
+    for block in blocks:
+        if isinstance(block, Words):
+            if after_table:
+                out.print()
+            say(out, block.text, _TONES[block.tone])
+        else:
+            show_table(out, block.header, (list(map(styled, row)) for row in block.rows), block.words)
+        after_table = not isinstance(block, Words)
 
 
 def show_readings(out: Console, readings: Iterable["Reading"]) -> None:

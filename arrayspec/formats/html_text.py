@@ -28,7 +28,3 @@ def table(header: Sequence[str], rows: Iterable[Sequence[str]], words: int = 1) 
 
     body = tag("tbody", *(row("td", cells) for cells in rows))
     return tag("div", tag("table", tag("thead", row("th", header)), body), style="overflow-x:auto")
-
-
-def verdict(text: str, good: bool) -> Html:
-    return tag("b", text, style=f"color:{'#00794f' if good else '#c4161c'}")

@@ -72,7 +72,8 @@ class Dots:
 class Image:
     """Values over u and v, on a scale; or else one colour wherever there is a value."""
 
-    axis: Floats  # of both u and v, evenly spaced
+    u: Floats  # evenly spaced
+    v: Floats  # as many, with the same step
     values: Floats  # [v, u]
     colours: Scale | str
     label: str = ""

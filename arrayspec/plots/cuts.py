@@ -1,6 +1,7 @@
 """The pattern along cuts, with its masks."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Literal
 
 import numpy as np
@@ -50,12 +51,12 @@ class Cut:
     def curves(self) -> list[Line]:
         """A shaped beam is not set beside the uniform array's, which is a pencil beam."""
         shown, lines = self.shown, []
-        if shown.plan.beam.kind != SHAPED:
+        if shown.plan.beam.kind != SHAPED and not shown.is_uniform:
             lines.append(Line(self.angles, shown.uniform_level(self.directions), "Uniform array", GREY, 0.8))
         own = shown.pattern.model.manifold.polarization
         for name, colour in zip(shown.other_polarisations, _NOT_CO_POLAR, strict=False):
             label = f"Cross-polar, {name}" if name == CROSS_POLAR.get(own) else f"Polarisation {name}"
-            lines.append(Line(self.angles, shown.level(self.directions, name), label, colour, 1.0))
+            lines.append(Line(self.angles, shown.level(self.directions, name), label, colour))
         label = "Design" if own == "total" else f"Co-polar, {own}"
         return [*lines, Line(self.angles, self.level, label, BLUE)]
 
@@ -119,6 +120,14 @@ class Cut:
         marks, levels = [*self.curves(), *self.lobes(), *masks], (self.floor, self.top + _HEADROOM_DB)
         return Panel(marks, self.plane.label, self.shown.label, self.x_range, levels, "angle")
 
+    def near_beam(self, whole: Panel) -> Iterator[Panel]:
+        """The same panel about a beam that is too narrow to be seen in it."""
+        if reach := self.shown.close_up:
+            circle, peak = self.plane.circle, self.shown.pattern.peak_direction[0]
+            middle = self.plane.origin_deg + np.degrees(np.arctan2(peak @ circle[2], peak @ circle[1]))
+            low, high = np.clip(middle + np.degrees([-reach, reach]), *self.x_range)
+            yield replace(whole, x_range=(low, high), title="Near the beam")
+
     def ripple(self, coverage: Zone) -> Iterator[Panel]:
         """The coverage alone, with its shape taken off, since its ripple is too fine to see beside the sidelobes."""
         shape = Mask(coverage, 1, 0.0, False, False).at(self.shown.view, self.directions)
@@ -139,6 +148,7 @@ def condition_label(shown: Shown, number: int) -> str:
 def pattern(shown: Shown) -> Chart:
     cuts = [Cut(shown, number) for number in range(len(planes(shown.pattern)))]
     panels = [cut.panel() for cut in cuts]
+    panels += cuts[0].near_beam(panels[0])
     if shown.view.is_cut and shown.plan.beam.coverage:
         panels += cuts[0].ripple(shown.plan.beam.coverage)
     which = f", beam at {condition_label(shown, shown.condition)}" if len(shown.plan.conditions) > 1 else ""
@@ -172,7 +182,8 @@ def conditions(shown: Shown) -> Chart:
     for k, level in enumerate(levels):
         label = condition_label(shown, k) + ("" if level is None else f": {word}{level:.1f} dB")
         look = (label, COLOURS[named.index(k)], 1.0) if k in named else ("", chart.PALE, 0.5)
-        lines.append(Line(*_own_cut(shown, k), *look))
+        angles, level_db = _own_cut(shown, k)
+        lines.append(Line(angles, level_db, *look))
     lines.sort(key=lambda line: bool(line.label))
     angles = np.concatenate([np.zeros(0), *(line.x for line in lines)])
     x_range = (angles.min(), angles.max()) if lines else None

@@ -28,7 +28,7 @@ from arrayspec.plots.shown import Shown
 from arrayspec.support.ndarrays import Bools, Floats, Ints
 
 _THIN = 1e-6  # of the array's size: a layout no thicker along an axis is drawn without it
-_LARGEST_DOT, _DOTS_ACROSS = 10.5, 135.0  # points: of one element, and of the root of their number side by side
+_LARGEST_DOT, _DOTS_ACROSS = 10.5, 240.0  # points: of one element, and of the root of their number side by side
 _NEIGHBOURS = 9  # an element and those round it
 _LEAST_REFLECTION = 1e-5
 

@@ -18,6 +18,7 @@ Json = dict[str, Any]
 
 _PANEL_POINTS, _FEWEST_POINTS = 40_000, 100  # of all the curves in a panel, and of any one
 _IMAGE_SIDE = 400
+_STEPS_PER_DB = 128  # of a map; a power of two leaves the last bits of a float zero, so the page packs well
 _PIXELS_PER_POINT = 1.3
 _DASHES = {"solid": "solid", "dashed": "dash", "dotted": "dot"}
 _SYMBOLS = {"dot": "circle", "ring": "circle-open", "cross": "x", "down": "triangle-down", "up": "triangle-up"}
@@ -112,11 +113,12 @@ def _dots(dots: Dots) -> Json:
 
 def _image(image: Image) -> Json:
     """Each cell of a thinned image has the highest of the values that it stands for."""
-    block = math.ceil(len(image.axis) / _IMAGE_SIDE)
-    starts, step = np.arange(0, len(image.axis), block), float(image.axis[1] - image.axis[0])
+    block = math.ceil(len(image.u) / _IMAGE_SIDE)
+    starts, step = np.arange(0, len(image.u), block), float(image.u[1] - image.u[0])
     values = np.fmax.reduceat(np.fmax.reduceat(image.values, starts, 0), starts, 1)
-    first = float(image.axis[0]) + step * (block - 1) / 2
-    trace = {"type": "heatmap", "z": _packed(values), "x0": first, "y0": first, "dx": step * block, "dy": step * block}
+    values = np.round(values * _STEPS_PER_DB) / _STEPS_PER_DB
+    x0, y0 = (float(axis[0]) + step * (block - 1) / 2 for axis in (image.u, image.v))
+    trace = {"type": "heatmap", "z": _packed(values), "x0": x0, "y0": y0, "dx": step * block, "dy": step * block}
     if not isinstance(image.colours, Scale):
         return trace | {"colorscale": [[0, image.colours], [1, image.colours]], "showscale": False, "hoverinfo": "skip"}
     hover = "u %{x:.3f}, v %{y:.3f}: %{z:.2f}<extra></extra>"
@@ -155,7 +157,12 @@ def _traces(panel: Panel) -> Iterator[Json]:
 
 
 def _axis(label: str, span: tuple[float, float] | None) -> Json:
-    axis = {"title": {"text": _text(label), "standoff": 8}, "gridcolor": _GRID, "zeroline": False, "automargin": True}
+    axis = {
+        "title": {"text": _text(label), "standoff": 8, "font": {"size": 12}},
+        "gridcolor": _GRID,
+        "zeroline": False,
+        "automargin": True,
+    }
     axis |= {"showline": True, "mirror": True, "linecolor": "#888", "hoverformat": ".5~r"}
     return axis | ({"range": list(map(float, span))} if span else {})
 
@@ -173,15 +180,18 @@ def _polar(panel: Panel) -> Json:
 
 
 def _space(panel: Panel) -> Json:
-    labels, is_pattern = (panel.x_label, panel.y_label, panel.z_label), isinstance(panel.marks[0], Surface)
-    box = np.array([[-1.0, 1.0]] * 3) if is_pattern else cube(panel)
+    labels, mark = (panel.x_label, panel.y_label, panel.z_label), panel.marks[0]
+    if is_pattern := isinstance(mark, Surface):
+        box = np.array([[-1, 1], [-1, 1], [mark.directions[mark.triangles, 2].min(), 1]])
+    else:
+        box = cube(panel)
     sides = np.ptp(box, axis=1) / np.ptp(box, axis=1).max()
     scene: Json = {
         f"{axis}axis": {"title": {"text": _text(label)}, "range": span.tolist(), "showticklabels": not is_pattern}
         for axis, label, span in zip("xyz", labels, box, strict=True)
     }
     scene |= {"aspectmode": "manual", "aspectratio": dict(zip("xyz", sides.tolist(), strict=True))}
-    eye = {"x": 1.2, "y": 0.9, "z": 0.7} if is_pattern else {"x": 1.7, "y": 1.2, "z": 0.8}
+    eye = {"x": 1.3, "y": 1.0, "z": 0.6} if is_pattern else {"x": 1.7, "y": 1.2, "z": 0.8}
     return {"scene": scene | {"camera": {"eye": eye}}, "margin": {"l": 0, "r": 0, "t": 30, "b": 0}}
 
 

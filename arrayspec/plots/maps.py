@@ -14,6 +14,7 @@ from arrayspec.report.patterns import in_db
 from arrayspec.support.ndarrays import Floats, Ints
 
 _PIXELS_PER_KR, _FEWEST_PIXELS, _MOST_PIXELS = 6, 400, 1200  # along each side of a map
+_CLOSE_UP_PIXELS = 160
 _EDGE = 1.04  # of a map's axes, so that marks on the horizon are whole
 _OUTLINE_POINTS = 361
 _ON_HORIZON = 1e-7
@@ -29,7 +30,7 @@ def _outline(view: View, zone: Zone, side: int, label: str, colour: str) -> Iter
     points = points[side * points[:, 2] > -_ON_HORIZON]
     if len(points):
         yield Line(points[:, 0], points[:, 1], label, colour, 0, marker="cross", size=7)
-    spans = (arcs.at(np.linspace(*span, _OUTLINE_POINTS)) for arcs in zone.outline(view) for span in arcs.spans)
+    spans = (arcs.at(np.linspace(a, b, _OUTLINE_POINTS)) for arcs in zone.outline(view) for a, b in arcs.spans)
     gap = np.full((1, 3), np.nan)
     border = np.concatenate([gap, *(np.vstack([span, gap]) for span in spans if np.ptp(span, axis=0).max() > 1e-9)])
     border[side * border[:, 2] < (-_ON_HORIZON if view.is_cut else _ON_HORIZON)] = np.nan
@@ -48,24 +49,26 @@ def _zones(shown: Shown, masks: list[Mask], side: int) -> Iterator[Line]:
         yield from _outline(shown.view, coverage, side, "Coverage", GREEN)
 
 
-def _side(shown: Shown, side: int, polarization: str | None, title: str) -> Panel:
-    """The half of the sphere where z has this sign."""
+def _side(shown: Shown, side: int, polarization: str | None, title: str, reach: float | None = None) -> Panel:
+    """The half of the sphere where z has this sign; or of that, the square within `reach` of the peak."""
     pattern, model = shown.pattern, shown.pattern.polarised(polarization).model
     pixels = int(np.clip(_PIXELS_PER_KR * model.manifold.kr, _FEWEST_PIXELS, _MOST_PIXELS))
-    axis = np.linspace(-1, 1, padded(pixels))
-    u, v = np.meshgrid(axis, axis)
+    axis = np.linspace(-reach, reach, _CLOSE_UP_PIXELS) if reach else np.linspace(-1, 1, padded(pixels))
+    axes = np.add.outer(pattern.peak_direction[0, :2] if reach else np.zeros(2), axis)
+    u, v = np.meshgrid(*axes)
     inside = u**2 + v**2 <= 1
     directions = np.stack([u, v, side * np.sqrt(np.abs(1 - u**2 - v**2))], -1)[inside]
+    power = model.power(directions)[0] if side < 0 or reach else model.power_on_uv_grid(axis)[0].T[inside]
     level = np.full(u.shape, np.nan)
-    level[inside] = shown.in_db(model.power_on_uv_grid(axis)[0].T[inside] if side > 0 else model.power(directions)[0])
-    marks: list[Mark] = [Image(axis, level, Scale(shown.label, HEAT, *shown.range_db))]
+    level[inside] = shown.in_db(power)
+    marks: list[Mark] = [Image(axes[0], axes[1], level, Scale(shown.label, HEAT, *shown.range_db))]
     masks = [mask for mask in shown.masks if mask.polarization == polarization and not mask.spares_main_lobe]
     broken = np.zeros(u.shape, bool)
     for mask in masks:
         if mask.is_missed and not shown.view.is_cut:
             broken[inside] |= mask.is_broken(level[inside], mask.at(shown.view, directions))
     if broken.any():
-        marks.append(Image(axis, np.where(broken, 1.0, np.nan), _BROKEN_COLOUR, "Breaks a mask"))
+        marks.append(Image(axes[0], axes[1], np.where(broken, 1.0, np.nan), _BROKEN_COLOUR, "Breaks a mask"))
     horizon = direction(90, np.linspace(0, 360, _OUTLINE_POINTS))
     marks += [Line(horizon[:, 0], horizon[:, 1], colour=BLACK, width=0.8), *_zones(shown, masks, side)]
     power, (x, y, z) = pattern.sidelobes.power[0, 0], pattern.sidelobes.directions[0, 0]
@@ -73,20 +76,24 @@ def _side(shown: Shown, side: int, polarization: str | None, title: str) -> Pane
         label = f"Highest sidelobe{' on the cut' * shown.view.is_cut}, {float(in_db(pattern, power)):.2f} dB"
         marks.append(Line([x], [y], label, SKY, width=0, marker="ring", size=9))
     labels = "u = sin(theta) cos(phi)", "v = sin(theta) sin(phi)"
-    return Panel(marks, *labels, (-_EDGE, _EDGE), (-_EDGE, _EDGE), "equal", title)
+    u_range, v_range = ((each[0], each[-1]) if reach else (-_EDGE, _EDGE) for each in axes)
+    return Panel(marks, *labels, u_range, v_range, "equal", title)
 
 
 def uv_map(shown: Shown) -> Chart:
-    """With a further map for the first other polarisation that has a mask."""
+    """With further maps for the first other polarisation that has a mask, and of a narrow beam."""
     whole = shown.view.region == "sphere" or shown.view.upright
     sides = {1: "z > 0", -1: "z < 0"} if whole else {1: ""}
     other = [mask.polarization for mask in shown.masks if mask.polarization][:1]
-    own = shown.pattern.model.manifold.polarization if other else ""
+    own = shown.pattern.model.manifold.polarization
     panels = [
-        _side(shown, side, name, ", ".join(filter(None, [name or own, half])))
+        _side(shown, side, name, ", ".join(filter(None, [f"Polarisation {name or own}" if other else "", half])))
         for name in (None, *other)
         for side, half in sides.items()
     ]
+    if shown.close_up and not shown.view.is_cut:
+        side = 1 if shown.pattern.peak_direction[0, 2] >= 0 else -1
+        panels.append(_side(shown, side, None, "Near the beam", shown.close_up))
     return Chart(shown.result.name, f"pattern over the {'sphere' if whole else 'hemisphere'}", panels)
 
 

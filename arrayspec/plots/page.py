@@ -1,5 +1,7 @@
 """One HTML file that holds its figures and the library that draws them. Its policy forbids it any request."""
 
+import base64
+import gzip
 import json
 
 from plotly.offline import get_plotlyjs
@@ -23,26 +25,28 @@ table { border-collapse: collapse; margin: 0.6rem 0; font-variant-numeric: tabul
 th, td { padding: 0.2rem 1.1rem 0.2rem 0; text-align: right; border-bottom: 1px solid #e6e6e6; white-space: nowrap }
 th { border-color: #888 }
 td:first-child { white-space: normal }
-ul { background: #fff6dd; padding: 0.6rem 0.8rem 0.6rem 1.8rem }
+p { margin: 0.5rem 0 }
 pre { background: #f5f5f5; padding: 0.6rem; max-height: 30rem; overflow: auto; font-size: 13px }
 summary { cursor: pointer; color: #0072b2 }
 figure { margin: 0; min-width: 0; flex: 1 1 100%; break-inside: avoid }
 figure.square { flex-basis: 24rem; max-width: 40rem }
-figcaption, footer { color: #666; font-size: 13px; text-align: center; margin-top: 0.5rem }
+figcaption, footer { color: #666; font-size: 13px; text-align: center; margin-top: 0.5rem; min-height: 1.2rem }
 .panels { display: flex; flex-wrap: wrap; justify-content: center; gap: 0.5rem }
-.plot { height: 27rem }
+.plot { height: 26rem }
 .square .plot { height: min(32rem, 105vw) }
 @media (max-width: 30rem) { body { font-size: 13px } th, td { padding-right: 0.6rem } }
 </style>"""
 _DRAW = """
 const config = {responsive: true, displaylogo: false, showSendToCloud: false, scrollZoom: false,
   modeBarButtonsToRemove: ["select2d", "lasso2d"]};
-const figures = JSON.parse(document.getElementById("figures").textContent);
 const places = document.querySelectorAll(".plot");
 const touch = matchMedia("(pointer: coarse)").matches;  // where a drag has to scroll the page
-Promise.all(figures.map(({data, layout}, k) =>
-  Plotly.newPlot(places[k], data, touch && !layout.scene ? {...layout, dragmode: false} : layout, config)
-)).then(() => document.body.classList.add("drawn"));
+const packed = Uint8Array.from(atob(document.getElementById("figures").textContent), c => c.charCodeAt(0));
+new Response(new Blob([packed]).stream().pipeThrough(new DecompressionStream("gzip"))).json().then(figures =>
+  Promise.all(figures.map(({data, layout}, k) =>
+    Plotly.newPlot(places[k], data, touch && !layout.scene ? {...layout, dragmode: false} : layout, config)
+  ))
+).then(() => document.body.classList.add("drawn"));
 """
 
 
@@ -63,14 +67,14 @@ class Page:
         self.add(tag("h2", chart.title[0].upper() + chart.title[1:]), tag("div", *places, class_="panels"))
 
     def text(self) -> str:
-        # With no "<" in it, nothing in the JSON can end its script element.
-        figures = json.dumps(self._figures, allow_nan=False, separators=(",", ":")).replace("<", "\\u003c")
+        figures = json.dumps(self._figures, allow_nan=False, separators=(",", ":"))
+        packed = base64.b64encode(gzip.compress(figures.encode(), 6, mtime=0)).decode()
         body = tag(
             "body",
             *self._parts,
             tag("noscript", "The figures need JavaScript."),
             tag("footer", f"Written by arrayspec {arrayspec.__version__}"),
-            tag("script", Html(figures), id="figures", type="application/json"),
+            tag("script", packed, id="figures", type="application/gzip"),
             tag("script", Html(get_plotlyjs())),
             tag("script", Html(_DRAW)),
         )

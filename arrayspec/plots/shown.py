@@ -18,13 +18,14 @@ from arrayspec.plan.plan import Plan
 from arrayspec.plan.terms import Term
 from arrayspec.plots.chart import BLACK, LEVEL, PURPLE, SKY, YELLOW, Range
 from arrayspec.report.patterns import in_db, sampled
-from arrayspec.result import ConstraintRow, CostRow, Result, spec_of
+from arrayspec.result import CostRow, Result, TermRow, spec_of
 from arrayspec.support.lazy import lazy
 from arrayspec.support.ndarrays import Bools, Floats
 
 _SHALLOWEST_DB, _DEEPEST_DB = 40, 120  # below the peak, for the bottom of a figure
 _BELOW_MASKS_DB = 15
 _COARSE_STEP = 0.05  # radians: finds the lowest level of a mask well enough to choose the bottom of a figure
+_CLOSE_UP_LOBES, _WIDEST_CLOSE_UP = 8, 0.2  # lobes of width pi / kR on each side of the beam; and radians
 CROSS_POLAR = {"theta": "phi", "phi": "theta", "x": "y", "y": "x", "rhcp": "lhcp", "lhcp": "rhcp"}
 
 
@@ -94,10 +95,23 @@ class Shown:
         return in_db(self._uniform, self._uniform.model.power(directions)[0]) + self._peak_db(self._uniform)
 
     @lazy
-    def _uniform(self) -> SampledPattern:
+    def _uniform_plan(self) -> Plan:
         moves = bool(self.result.spec.get("variables"))  # else the design's own plan has the same positions
-        plan = Plan(spec_of(self.result, "spec")) if moves and not self.plan.spec._ports else self.plan
-        return sampled(plan, plan.uniform, self.condition)
+        return Plan(spec_of(self.result, "spec")) if moves and not self.plan.spec._ports else self.plan
+
+    @lazy
+    def _uniform(self) -> SampledPattern:
+        return sampled(self._uniform_plan, self._uniform_plan.uniform, self.condition)
+
+    @property
+    def is_uniform(self) -> bool:
+        return all(map(np.array_equal, self._uniform_plan.uniform[:3], self.plan.fixed[:3]))
+
+    @property
+    def close_up(self) -> float | None:
+        """How far from the peak, in radians, a further view reaches where the lobes are too fine for the whole one."""
+        reach = _CLOSE_UP_LOBES * np.pi / self.pattern.model.manifold.kr
+        return reach if reach < _WIDEST_CLOSE_UP and self.pattern.beam.kind != SHAPED else None
 
     @lazy
     def other_polarisations(self) -> list[str]:
@@ -117,9 +131,9 @@ class Shown:
         found = (mask for term, row in terms if term.weight != 0 for mask in self._masks_of(term, row))
         return [mask for mask in found if math.isfinite(mask.offset_db)]
 
-    def _masks_of(self, term: Term, row: CostRow | ConstraintRow) -> Iterator[Mask]:
+    def _masks_of(self, term: Term, row: TermRow) -> Iterator[Mask]:
         kind, coverage = term.kind, self.plan.beam.coverage
-        missed = term.limited and (row.cost > 0 if isinstance(row, CostRow) else not row.met)
+        missed = term.limited and (row.cost > 0 if isinstance(row, CostRow) else not getattr(row, "met", True))
         for query, sign, limit in term.sides():
             value = limit if term.limited else row.value
             if value is None:

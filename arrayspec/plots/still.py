@@ -88,20 +88,21 @@ def _dots(axes: Any, dots: Dots, numbered: bool) -> Any:
 
 
 def _image(axes: Any, image: Image) -> Any:
-    edge = image.axis[-1] + (image.axis[1] - image.axis[0]) / 2
+    half = (image.u[1] - image.u[0]) / 2
+    extent = image.u[0] - half, image.u[-1] + half, image.v[0] - half, image.v[-1] + half
     if isinstance(image.colours, Scale):
         look = _colouring(image.colours)
     else:
         look = {"cmap": ListedColormap([image.colours]), "interpolation": "nearest"}
         axes.fill([], [], color=image.colours, label=image.label)  # an image has no entry in a legend
-    return axes.imshow(image.values, origin="lower", extent=(-edge, edge, -edge, edge), **look)
+    return axes.imshow(image.values, origin="lower", extent=extent, **look)
 
 
 def _polar_frame(axes: Any, panel: Panel) -> None:
     assert panel.x_range and panel.y_range
     (first, last), (floor, top) = panel.x_range, panel.y_range
     step = 10 if top - floor <= 62 else 20
-    axes.set(ylim=(floor, top), yticks=np.arange(step * math.floor(top / step), floor, -step))
+    axes.set(ylim=(floor, top), yticks=np.arange(step * math.floor(top / step + 0.01), floor, -step))
     if panel.kind == "polar_theta":
         axes.set(theta_zero_location="N", theta_direction=-1)
     if last - first < 359:
@@ -156,7 +157,7 @@ def _draw(made: Figure, panel: Panel, left: float, bottom: float, width: float, 
         if width > height:  # matplotlib centres half a disc in a square
             box = np.array([left, bottom - width / 4, width, width])
     elif panel.kind == "space":
-        box += [-0.45, -0.3, 0.45, 0.45]
+        box += [-0.4, -0.2, 0.2, 0.2]
     projection = {"polar_phi": "polar", "polar_theta": "polar", "space": "3d"}.get(panel.kind)
     axes = made.add_axes(tuple(box / inches), projection=projection)
     numbered = sum(len(mark.at) for mark in panel.marks if isinstance(mark, Dots)) <= _NUMBERED

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from arrayspec.plots.chart import BLACK, BLUE, COLOURS, GREY, LEVEL, ORANGE, SKY, Band, Chart, Line, Mark, Panel
-from arrayspec.result_text import metric_label
+from arrayspec.summary.blocks import metric_label
 
 Study = dict[str, Any]
 _NOTED = 25  # points of a sweep, at most, whose values are written beside them

@@ -58,7 +58,7 @@ def _through_coverage(pattern: SampledPattern) -> View:
     if between_deg(middle, view.beam) < _AT_BEAM_DEG:
         return view
     theta, phi = angles_deg(middle if coverage.contains(view, middle[None])[0] else pattern.peak_direction[0])
-    return replace(view, theta_deg=round(float(theta), 1), phi_deg=round(float(phi), 1))
+    return replace(view, theta_deg=round(float(theta), 1), phi_deg=round(float(phi), 1) % 360)
 
 
 def planes(pattern: SampledPattern, most: int = 20_001) -> list[Plane]:

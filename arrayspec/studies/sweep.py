@@ -11,10 +11,12 @@ import numpy as np
 from arrayspec import limits
 from arrayspec.errors import ArrayspecError, choices
 from arrayspec.metrics.catalogue import METRICS, standard_metrics
+from arrayspec.pattern.beams import DIFFERENCE, PENCIL, SHAPED
 from arrayspec.result import Result
 from arrayspec.spec.load import validate
 from arrayspec.spec.model import FORMAT, Spec
 from arrayspec.spec.source import Source
+from arrayspec.summary.results import fitting_metrics
 
 if TYPE_CHECKING:  # points are checked before numba is imported
     from arrayspec.studies.runs import Finished
@@ -40,7 +42,8 @@ def points(source: Source, varied: dict[str, list[Any]], against: str | None) ->
         except ArrayspecError as error:
             raise ArrayspecError(f"at {', '.join(f'{k}={v}' for k, v in values.items())}:\n{error}") from None
     spec = made[0][1]
-    usual = standard_metrics(spec.geometry.kind)
+    kind = SHAPED if spec.beam.coverage else DIFFERENCE if spec.beam.difference else PENCIL
+    usual = standard_metrics(spec.geometry.kind, kind)
     known = dict.fromkeys([*usual, *(term.metric for term in (*spec.cost, *spec.constraint))])
     if against is not None and against not in known:
         raise ArrayspecError(f"--against: this spec's results have no metric '{against}'; {choices(against, known)}")
@@ -51,17 +54,21 @@ def _metric(result: Result, name: str) -> Aim:
     return Aim(name, result.metrics.get(name), METRICS[name].worse)
 
 
+def _first_fitting(result: Result, *names: str) -> Aim:
+    return _metric(result, next(name for name in names if name in fitting_metrics(result)))
+
+
 def _gained(result: Result) -> Aim:
-    """What the spec is after: its first cost's metric, or else the sidelobe level."""
+    """What the spec is after: its first cost's metric, or else the sidelobe level or the ripple."""
     if not result.costs:
-        return _metric(result, "sll_db")
+        return _first_fitting(result, "sll_db", "ripple_db")
     first, given = result.costs[0], result.spec["cost"][0]
     lower = given["weight"] >= 0 and ("max" in given or "min" not in given)
     return Aim(first.metric, first.value, 1 if lower else -1)
 
 
 def _given_up(result: Result, key: str) -> Aim:
-    """What varying a key trades away: a constraint's metric, elements, scan angle, or else beamwidth."""
+    """What varying a key trades away: a constraint's metric, elements, scan angle, or else beamwidth or directivity."""
     if match := re.fullmatch(r"constraint\.(\d+)\.(max|min)", key):
         term = result.constraints[int(match[1])]
         return Aim(term.metric, term.value, 1 if match[2] == "max" else -1)
@@ -69,7 +76,7 @@ def _given_up(result: Result, key: str) -> Aim:
         return _metric(result, "active_elements")
     if key == "beam.theta_deg" or key.startswith("operating.scan_deg"):
         return Aim("scan_deg", max(abs(condition.theta_deg) for condition in result.conditions), -1)
-    return _metric(result, "fnbw_deg")
+    return _first_fitting(result, "fnbw_deg", "directivity_dbi")
 
 
 def summarise(done: Sequence[tuple[dict[str, Any], "Finished"]], against: str | None) -> dict[str, Any]:
