@@ -1,11 +1,12 @@
 """Opening a report in headless Chromium, and noting what goes wrong there."""
 
 import contextlib
+import os
 import shutil
 from typing import Any, NamedTuple
 
 CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
-# No traffic of the browser's own, and WebGL in software. Playwright sees to the sandbox and a fresh profile.
+# No traffic of the browser's own, and WebGL in software. Playwright makes a fresh profile.
 FLAGS = ["--disable-quic", "--no-first-run", "--disable-background-networking", "--disable-component-update"]
 FLAGS += ["--disable-sync", "--disable-gpu", "--enable-unsafe-swiftshader"]
 
@@ -21,7 +22,9 @@ def chromium():
     from playwright.sync_api import sync_playwright
 
     with sync_playwright() as playwright:
-        with contextlib.closing(playwright.chromium.launch(executable_path=CHROMIUM, args=FLAGS)) as browser:
+        sandbox = os.geteuid() != 0  # Chromium's sandbox does not start as root
+        browser = playwright.chromium.launch(executable_path=CHROMIUM, args=FLAGS, chromium_sandbox=sandbox)
+        with contextlib.closing(browser):
             yield browser
 
 
