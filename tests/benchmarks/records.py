@@ -37,7 +37,7 @@ if __name__ == "__main__":
     parser.add_argument("--seconds", type=float, default=20)
     parser.add_argument("--out", type=Path, help="an existing folder for the results")
     options = parser.parse_args()
-    print("| problem | published | best known | best | median | worst | on target | seconds to target | bound |")
+    print("| problem | published | best known | best | median | worst | matched | seconds to match | bound |")
     print("|---" * 9 + "|")
     for problem in PROBLEMS:
         if problem["id"] in options.problems or not options.problems:
