@@ -8,6 +8,7 @@ import pytest
 from helpers import at_least, at_most, evaluate, outside, solve, weights_of
 from made_up_sets import HERTZ, MadeUp, axes, db, power_of, sphere
 from pytest import approx
+from scipy.optimize import minimize
 
 from arrayspec import ArrayspecError, limits, load_result, load_spec, pattern_db
 from arrayspec.optimizers.base import OPTIMIZERS
@@ -259,3 +260,22 @@ def test_a_touchstone_in_the_wrong_order_gets_a_warning(tmp_path):
     geometry = made.write_cst(tmp_path)
     made.write_touchstone(tmp_path, order=[2, 0, 1])
     assert any("array.s3p" in text and "order of the ports" in text for text in evaluate(on(geometry)).warnings)
+
+
+def test_the_convex_method_proves_its_optimum_on_a_set(row):
+    """Against a general solver on the closed form, as the least of t with |field| <= t and 1 in the beam."""
+    limit = [at_most("pointing_error_deg", 90)]
+    result = solve(row | {"variables": {"amplitude": {}, "phase_deg": {}}, "cost": outside(28), "constraint": limit})
+    theta = np.array([0, *np.arange(28, 90.1, 0.5), *np.arange(-90, -27.9, 0.5)])
+
+    def sizes(x):
+        return np.sqrt(LINE.gain(x[:6] + 1j * x[6:12], theta, 0, "y"))
+
+    def margins(x):
+        found = sizes(x)
+        return x[12] - found[1:] / found[0]
+
+    start = np.array([1.0] * 6 + [0] * 6 + [1])
+    best = minimize(lambda x: x[12], start, method="SLSQP", constraints={"type": "ineq", "fun": margins}, tol=1e-9)
+    assert result.status == "optimal" and result.bound <= db(best.fun**2) + 0.01
+    assert result.cost == approx(db(best.fun**2), abs=0.05)
