@@ -4,6 +4,7 @@ import numpy as np
 
 from arrayspec.plan.evaluate import DEAD
 from arrayspec.plan.plan import Plan
+from arrayspec.solvers.autocorrelation.solver import Autocorrelation
 from arrayspec.solvers.convex.solver import ConvexProgram
 from arrayspec.solvers.discrete.tabu_search import search_states
 from arrayspec.solvers.gradient.multistart import Refinement
@@ -13,7 +14,7 @@ from arrayspec.solvers.solver import Solver, solve_by_first
 from arrayspec.solvers.transform.solver import SoftMinimax
 from arrayspec.support.scores import INFEASIBLE
 
-CONTINUOUS = (ConvexProgram, SoftMinimax, Refinement, Evolution)
+CONTINUOUS = (Autocorrelation, ConvexProgram, SoftMinimax, Refinement, Evolution)
 _CONTINUOUS_SHARE = 0.35  # of the budget
 
 

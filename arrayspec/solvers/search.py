@@ -120,6 +120,9 @@ class Search:
             return _EQUAL * max(1.0, abs(self.bound or 0.0))
         return _OPTIMAL_DB * min([1.0, *(abs(term.weight or math.inf) for term in costs)])
 
+    def raise_bound(self, bound: float) -> None:
+        self.bound = bound if self.bound is None else max(self.bound, bound)
+
     def check_proof(self) -> None:
         within = self.bound is not None and self.archive.score <= self.bound + self._proof_gap
         if within and (best := self.archive.best()) and self.proves(best.score):

@@ -7,6 +7,8 @@ from arrayspec.solvers.search import Search
 
 
 class Solver(ABC):
+    hands_over = False  # whether it may end before the search is done, and leave the rest to the methods after it
+
     def __init__(self, search: Search) -> None:
         self.search, self.plan = search, search.plan
 
@@ -30,14 +32,17 @@ class Solver(ABC):
 
 def solve_by_first(search: Search, kinds: Sequence[type[Solver]]) -> None:
     """Run the first of some methods that accepts the plan. The last accepts any."""
-    passed_over = ""
+    passed_over, earlier = "", ""
     for kind in kinds:
         solver = kind(search)
         refusal = solver.refusal()
         if refusal is None:
-            search.method = solver.description(passed_over)
+            search.method = earlier + solver.description(passed_over)
             solver.solve()
-            return
+            if search.done or not solver.hands_over:
+                return
+            earlier = f"{search.method}; then "
+            continue
         passed_over = refusal
-        if solver.would_prove:
+        if solver.would_prove and not earlier:
             search.unproved = refusal

@@ -69,11 +69,8 @@ class Prover:
             return
         short = best - _SHORT_OF_BEST * min(1.0, abs(cost.mask.term.weight or 1.0))
         if self._excluded_by_peak(short) or self._excluded_by_cells(short):
-            self._raise_bound(short)
+            self.search.raise_bound(short)
             search.check_proof()
-
-    def _raise_bound(self, bound: float) -> None:
-        self.search.bound = bound if self.search.bound is None else max(self.search.bound, bound)
 
     def _bound_outright(self, best: float | None) -> None:
         relaxation, row = self.relaxation, self.relaxation.plain_row()
@@ -97,7 +94,7 @@ class Prover:
         elif not outcome.elastic and relaxation.cost:
             term, value = relaxation.cost.mask.term, np.full((1, 1), value_at(relaxation.cost, level_db))
             bound = float(term.each({term.sides()[0].query: value})[0, 0])
-            self._raise_bound(min(bound, best) if assumes and best is not None else bound)
+            self.search.raise_bound(min(bound, best) if assumes and best is not None else bound)
 
     def _excluded_by_peak(self, cost: float) -> bool:
         """With amplitudes alone: whether the designs that meet the other limits all have too little directivity."""

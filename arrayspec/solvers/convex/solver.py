@@ -33,7 +33,8 @@ def _needed_ns(plan: Plan, basis: "Basis") -> float:
     return conditions * (_CUBE_NS * basis.size**3 + _PAIR_NS * plan.count**2)
 
 
-def _left_ns(search: Search) -> float:
+def affordable_ns(search: Search) -> float:
+    """The time that is left; or if the budget has no seconds, as long as a user will wait for a first design."""
     budget = search.budget
     return _LONGEST_NS if math.isinf(budget.last_second) else (budget.last_second - budget.clock.seconds) * 1e9
 
@@ -48,7 +49,7 @@ def bound_if_affordable(search: Search) -> None:
     from arrayspec.solvers.convex import basis, exchange, proof
 
     unknowns = basis.Basis(search.plan)
-    if _needed_ns(search.plan, unknowns) < _left_ns(search):
+    if _needed_ns(search.plan, unknowns) < affordable_ns(search):
         proof.Prover(exchange.Exchange(search, unknowns)).prove()
 
 
@@ -75,7 +76,7 @@ class ConvexProgram(Solver):
             return "a shaped beam is not a convex problem"
         if any(map(is_floor, plan.terms)) and (plan.beam.kind != PENCIL or plan.size > sqp.MOST_VARIABLES):
             return "a floor under a zone is not convex"
-        if _needed_ns(plan, self.basis) > min(_LONGEST_NS, _left_ns(self.search)):
+        if _needed_ns(plan, self.basis) > min(_LONGEST_NS, affordable_ns(self.search)):
             return f"a convex program of {self.basis.size:,} unknowns would take too long"
         return None
 
