@@ -22,6 +22,7 @@ _DEEPEST = 1e-9  # of the reference: no cost is pursued below -90 dB
 _RESOLVED = 1e-12  # of c_0: rounding errors hide anything less
 _MOST_TOTAL = 1e6  # c_0 over the reference; weights more superdirective than this leave too few digits for a pattern
 _INSIDE_DB = 0.005  # a cost with a limit is lowered to this far inside it
+_PAST_ENOUGH_DB = 1.0
 _NS_PER_MULTIPLICATION, _NS_PER_PROGRAM = 0.15, 1e7
 
 
@@ -108,13 +109,17 @@ class PowerProgram:
         inequalities = [*inequalities, *self._of_cost]
         if for_design:
             inequalities.append(Inequality(self.limits.total, 1, _MOST_TOTAL * self._reference))
+        cap_db = enough_db + _PAST_ENOUGH_DB
+        if math.isfinite(cap_db):  # with an unknown that may grow without end, infeasibility is hard to certify
+            cap = 10 ** (self.sign * cap_db / 10)
+            inequalities.append(Inequality(self.limits.cost, self.sign, cap * self._reference))
         outcome, last = Outcome(None, -math.inf), self._last / (self._reference @ self._last)
         for _ in range(_ROUNDS):
             if self.search.budget.halted:
                 break
             x, lower_db = self._solve_once(inequalities, last)
             if x is None:
-                return Outcome(None, lower_db) if lower_db > 0 else outcome
+                return Outcome(None, cap_db) if lower_db == math.inf else outcome
             outcome, before, last = Outcome(x, max(lower_db, outcome.lower_db)), last, x
             if lower_db > -math.inf:
                 self._last = x

@@ -35,6 +35,11 @@ class Synthesis:
         self._reached_db = math.inf  # by the best solution of a program for a design
         self.unproved = "the budget ended first"
 
+    @property
+    def _ran_out(self) -> bool:
+        budget = self.search.budget
+        return self.search.halted or max(budget.progress, budget.time_share) > _BRANCHING_SHARE
+
     def _point(self, along_line: Complexes) -> Floats:
         weights = np.empty_like(along_line)
         weights[self.line.order] = along_line
@@ -85,7 +90,7 @@ class Synthesis:
 
     def _branch(self, root: Outcome, choices: list[AnyOf]) -> float:
         """The least cost of any case. The lowest is split, until its solution meets every choice and so is a design."""
-        search, order = self.search, itertools.count()
+        order = itertools.count()
         waiting = [(root.lower_db, next(order), root.x, choices)]
         while waiting:
             lower_db, _, x, choices = heapq.heappop(waiting)
@@ -96,7 +101,7 @@ class Synthesis:
                 self._design(x)
                 return lower_db
             for case in choices[broken].cases():
-                if search.halted or max(search.budget.progress, search.budget.time_share) > _BRANCHING_SHARE:
+                if self._ran_out:
                     return lower_db
                 narrowed = [*choices[:broken], case, *choices[broken + 1 :]]
                 found = self._relaxed(narrowed)
@@ -125,5 +130,7 @@ class Synthesis:
             self.unproved = f"the bound leaves out the limits on {' and '.join(dict.fromkeys(names))}"
         elif not self.plan.conditions[0].manifold.is_smooth:
             self.unproved = "with an element's table, the bound leaves out where the peak is"
+        elif not self._ran_out:
+            self.unproved = "the weights fall short of the power pattern that gives the bound"
         if lower_db == -math.inf and not search.halted:
             self.unproved = "the cost falls almost without end, or by superdirective weights; limit taper_loss_db"

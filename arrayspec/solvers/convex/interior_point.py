@@ -127,7 +127,8 @@ def _newton_step(
 
 def _minimise(cost: Floats, cones: list[_Cones], halted: Callable[[], bool]) -> Solution:
     x, count, rows = np.zeros(len(cost)), sum(len(c.slack) for c in cones), sum(c.slack.size for c in cones)
-    status, feasible, lower, work = Status.BROKE_DOWN, x, -math.inf, 0.0
+    status, feasible, work = Status.BROKE_DOWN, x, 0.0
+    duals: list[tuple[float, float]] = []  # the value of each iterate, and the size of its residual
     for _ in range(_ITERATIONS):
         for c in cones:
             c.rescale(x)
@@ -140,7 +141,7 @@ def _minimise(cost: Floats, cones: list[_Cones], halted: Callable[[], bool]) -> 
         dual_residual = cost - pull
         # Any feasible x has z . (G x + h) >= 0. That gives c . x >= -h . z - |d|_1 max|x|, which is weak duality; and
         # |G^T z|_1 max|x| >= -h . z, which is Farkas's lemma.
-        lower = max(lower, dual_value - np.abs(dual_residual).sum() * REACH * max(np.abs(x).max(), 1e-3))
+        duals.append((float(dual_value), float(np.abs(dual_residual).sum())))
         if max(np.abs(c.primal_residual).max() for c in cones) < _FEASIBLE:
             status, feasible = Status.SOLVED, x
             if gap < _GAP * max(1.0, abs(float(cost @ x))):
@@ -164,6 +165,9 @@ def _minimise(cost: Floats, cones: list[_Cones], halted: Callable[[], bool]) -> 
         x = x + step.share * step.x
         for c, ds, dz in zip(cones, step.slacks, step.duals, strict=True):
             c.slack, c.dual = c.slack + step.share * c.scaled(ds, 1), c.dual + step.share * c.scaled(dz, -1)
+    # Only now is the solution's size known: early iterates may be far smaller.
+    reach = REACH * max(np.abs(feasible if status is Status.SOLVED else x).max(), 1e-3)
+    lower = max((value - residual * reach for value, residual in duals), default=-math.inf)
     return Solution(status, feasible, lower, work)
 
 
