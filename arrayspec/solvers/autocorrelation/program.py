@@ -70,7 +70,7 @@ class PowerProgram:
         """A power pattern spans twice the decades of a field. So the unknowns are changed to ones in which the rows
         are orthonormal: x = last + moves u."""
         rows, reference, level = self._rows(inequalities, last), self._reference, last @ self.limits.cost
-        pivot, used = np.abs(reference).argmax(), rows.any(0)
+        pivot, used = np.abs(reference).argmax(), np.asarray(rows.any(0))
         used[pivot] = False
         moves = np.eye(len(last))[:, used]
         moves[pivot] = -reference[used] / reference[pivot]
