@@ -29,6 +29,7 @@ from arrayspec.plan.evaluate import score
 from arrayspec.plan.plan import Plan
 from arrayspec.solvers.discrete import enumeration
 from arrayspec.solvers.gradient import sqp
+from arrayspec.solvers.transform.solver import SoftMinimax
 
 RECORDS = {p["id"]: p for p in json.loads((ROOT / "tests/benchmarks/records.json").read_text())["problems"]}
 AMPLITUDES, WEIGHTS = {"amplitude": {}}, {"amplitude": {}, "phase_deg": {}}
@@ -176,5 +177,6 @@ def test_the_smooth_refinement_comes_near_the_exact_one(monkeypatch):
     )
     exact = solve(spec, 1500)
     monkeypatch.setattr(sqp, "MOST_VARIABLES", 0)
+    monkeypatch.setattr(SoftMinimax, "refusal", lambda self: "the refinement is under test")
     smooth = solve(spec, 1500)
     assert smooth.status == "feasible" and smooth.cost < exact.cost + 1.5
