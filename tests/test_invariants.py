@@ -14,7 +14,7 @@ from test_net import evaluated
 
 import arrayspec
 from arrayspec.plan.plan import Plan
-from arrayspec.solvers.convex import relaxation
+from arrayspec.solvers.convex.proof import Prover
 from arrayspec.solvers.discrete.enumeration import Designs
 
 seeds = st.integers(0, 2**32)
@@ -179,13 +179,13 @@ def test_no_design_that_any_optimizer_finds_beats_a_bound():
 
 @pytest.mark.parametrize("false_claim", ["bound", "impossible"])
 def test_a_proof_that_the_design_refutes_is_dropped(monkeypatch, false_claim):
-    def prove(exchange):
+    def prove(prover):
         if false_claim == "bound":
-            exchange.search.bound = -10.0
+            prover.search.bound = -10.0
         else:
-            exchange.search.prove_impossible("so it seemed.")
+            prover.search.prove_impossible("so it seemed.")
 
-    monkeypatch.setattr(relaxation, "prove", prove)
+    monkeypatch.setattr(Prover, "prove", prove)
     result = solve(line(10, variables=AMPLITUDES, cost=outside(15)), 60)
     assert (result.status, result.bound, result.cost < -20) == ("feasible", None, True)
     assert result.run.stopped not in ("optimal", "impossible")
