@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     from arrayspec.summary.blocks import Block
 
 INFEASIBLE, USAGE, INTERNAL, INTERRUPTED, BROKEN_PIPE = 1, 2, 3, 130, 141  # exit statuses
-_LINE_SECONDS = 2.0  # between progress lines where there is no terminal
+_FIRST_LINE_SECONDS, _LINE_SECONDS = 1.0, 2.0  # before and between progress lines where there is no terminal
 _TONES = {"": "", "heading": "bold", "good": "green", "bad": "bold red", "warning": "yellow"}
 
 
@@ -109,7 +109,8 @@ class Display:
         from rich.progress import BarColumn, Progress, SpinnerColumn, TextColumn
 
         self._out, self._stop = console(stderr=True), stop or threading.Event()
-        self._due, self._began, self._told = time.monotonic() + _LINE_SECONDS, time.monotonic(), False
+        self._due, self._began = time.monotonic() + _FIRST_LINE_SECONDS, time.monotonic()
+        self._compiled: set[str] = set()
         columns = SpinnerColumn(), BarColumn(16), TextColumn("{task.description}", markup=False)
         live = sys.stderr.isatty() and self._out.is_interactive
         self._bar = Progress(*columns, console=self._out, transient=True, redirect_stdout=False) if live else None
@@ -126,12 +127,12 @@ class Display:
     def __exit__(self, *exception: Any) -> None:
         self._stack.close()
 
-    def _compiling(self, started: bool) -> None:
-        note = "compiling kernels, for this first run only"
+    def _compiling(self, what: str | None) -> None:
+        note = f"compiling {what}, for this first run only"
         if self._bar and self._task is not None:
-            self._bar.update(self._task, description=note if started else "working")
-        elif started and not self._told:
-            self._told = True
+            self._bar.update(self._task, description=note if what else "working")
+        elif what and what not in self._compiled:
+            self._compiled.add(what)
             say(self._out, note)
 
     def show(self, share: float, text: str, seconds: float | None = None) -> None:

@@ -8,36 +8,60 @@ from typing import Any
 
 from numba.core import event
 
+# What each package's kernels are to a user. The first that a kernel's module is in counts.
+_PARTS = {
+    "model": "the array sum",
+    "pattern.kernels.main_lobe": "the search for the main lobe",
+    "pattern": "the search for sidelobes",
+    "solvers.gradient": "the gradient solver",
+    "solvers.discrete": "the discrete search",
+    "solvers": "the solver",
+    "optimizers": "the optimizer",
+}
+
 
 class _Compiler(event.Listener):  # type: ignore[misc]
-    """Follows an event of numba's, which may nest and come from several threads."""
+    """Follows an event of numba's, which may nest and come from several threads.
 
-    def __init__(self, changed: Callable[[bool], None]) -> None:
+    `changed` gets the outermost event when it starts, and None when all have ended.
+    """
+
+    def __init__(self, changed: Callable[[Any], None]) -> None:
         self._changed, self._depth, self._lock = changed, 0, threading.Lock()
 
-    def _move(self, step: int) -> None:
-        with self._lock:
-            self._depth = max(0, self._depth + step)
-            if self._depth == (step > 0):
-                self._changed(step > 0)
-
     def on_start(self, event: Any) -> None:
-        self._move(1)
+        with self._lock:
+            self._depth += 1
+            if self._depth == 1:
+                self._changed(event)
 
     def on_end(self, event: Any) -> None:
-        self._move(-1)
+        with self._lock:
+            self._depth = max(0, self._depth - 1)
+            if self._depth == 0:
+                self._changed(None)
+
+
+def _part(started: Any) -> str:
+    module = started.data["dispatcher"].py_func.__module__
+    return next((words for place, words in _PARTS.items() if module.startswith(f"arrayspec.{place}")), "a kernel")
 
 
 @contextlib.contextmanager
-def while_compiling(changed: Callable[[bool], None]) -> Iterator[None]:
-    """Call `changed` when numba starts or stops compiling in this process; never in one forked from it."""
+def while_compiling(changed: Callable[[str | None], None]) -> Iterator[None]:
+    """Tell `changed` what numba starts to compile, and None when it stops; never in a process forked from this one."""
     process = os.getpid()
-    with event.install_listener("numba:compile", _Compiler(lambda on: changed(on) if os.getpid() == process else None)):
+
+    def tell(started: Any) -> None:
+        if os.getpid() == process:
+            changed(_part(started) if started else None)
+
+    with event.install_listener("numba:compile", _Compiler(tell)):
         yield
 
 
 @contextlib.contextmanager
 def while_loading(changed: Callable[[bool], None]) -> Iterator[None]:
     """Call `changed` when numba starts or stops compiling, or loading from its cache."""
-    with event.install_listener("numba:compiler_lock", _Compiler(changed)):
+    with event.install_listener("numba:compiler_lock", _Compiler(lambda started: changed(started is not None))):
         yield
