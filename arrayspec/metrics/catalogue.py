@@ -25,7 +25,8 @@ def standard_metrics(geometry: str, beam: str = PENCIL) -> list[str]:
 
 
 LEVEL: dict[str, Any] = {"absent": LOWEST_DB, "margin": _LEVEL_MARGIN_DB, "scale": 1}
-_WIDTH: dict[str, Any] = {"absent": 360, "least": 0, "margin": _WIDTH_MARGIN_DEG, "holds_beam": True}
+_WIDTH: dict[str, Any] = {"absent": 360, "least": 0, "holds_beam": True}
+_WIDTH |= {"margin": _WIDTH_MARGIN_DEG, "margin_share": 0.002}
 
 SIDELOBE_LEVEL = add(
     "sll_db",

@@ -58,6 +58,7 @@ class Metric:
     absent: float = 0.0  # what costs and constraints use where the figure does not exist
     least: float = -math.inf  # no design has less
     margin: float = 0.0  # how far inside a limit searches stay, so that it also holds when measured densely
+    margin_share: float = math.inf  # of the limit: the most that the margin may be
     scale: float | None = None  # a change that is worth about 1 dB of sidelobe level; None for 3% of a limit
     standard: bool = False  # reported for every design
     holds_beam: bool = False  # a term on it keeps a search from widening the beam without end

@@ -96,12 +96,12 @@ class Term:
         """A constraint's limits, drawn in by so many of the metric's margins. With none, they allow for rounding."""
         if self.weight is not None:
             return self.low, self.high
-        margin = self.metric.margin
+        margin = own = min(self.metric.margin, self.metric.margin_share * (abs(self.high) or math.inf))
         size = max(1.0, *(abs(limit) for limit in (self.low, self.high) if math.isfinite(limit)))
         if margins < 0 and self.kind.of_pattern:
             margin = max(margin, _LOOSE * self.scale)
         inset = margins * margin - _ROUNDING * size
-        if self.high - self.low < 4 * self.metric.margin + _EQUALITY * size:  # it holds as well as it can be measured
+        if self.high - self.low < 4 * own + _EQUALITY * size:  # it holds as well as it can be measured
             inset = -max(margin, _EQUALITY * size) * (0.5 if margins > 0 else 1 - margins)
         return self.low + inset, self.high - inset
 

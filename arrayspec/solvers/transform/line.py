@@ -1,12 +1,27 @@
-"""Elements that move along a line. Lengths are in wavelengths."""
+"""Elements that move along a line. Lengths are in wavelengths.
+
+A spring in each gap would not do: along a chain of hundreds, small stretches add up to wavelengths. So each element has
+a spring to its place in the nearest layout that keeps the gaps. No gap is under its limit d_n exactly if x_n less the
+sum of the d before it never falls, so that layout is an isotonic regression (Best and Chakravarti, "Active Set
+Algorithms for Isotonic Regression; A Unifying Framework", 1990). The widest gaps are kept in the same way.
+"""
 
 import numpy as np
+from scipy.optimize import isotonic_regression
 
 from arrayspec.plan.plan import Plan
 from arrayspec.solvers.transform.grid import Frame
 from arrayspec.solvers.transform.placement import Placement, Taper
 from arrayspec.spec.bounds import line_axis
 from arrayspec.support.ndarrays import Floats, Generator
+
+
+def _nearest(places: Floats, gaps: Floats, at_least: bool) -> Floats:
+    """The nearest places whose gaps are at least these, or else at most."""
+    if np.isinf(gaps).any():
+        return places
+    packed = np.cumsum(np.append(0, gaps))
+    return np.asarray(packed + isotonic_regression(places - packed, increasing=at_least).x)
 
 
 class Line(Placement):
@@ -55,16 +70,33 @@ class Line(Placement):
         gaps, span = np.diff(places), [places[-1] - places[0] - self.aperture]
         return np.concatenate([self.low - places, places - self.high, self.shortest - gaps, gaps - self.widest, span])
 
+    def stretches(self, positions: Floats, clearance: float) -> Floats:
+        """Four for each element: past its bounds, and from where the shortest and widest gaps put it. Then the span."""
+        places, n = (positions @ self.axis)[self.ranked], self.count
+        shifts = np.broadcast_to(self.shifts, 4 * n + 1)
+        under, over, crowded, spread = shifts[:-1].reshape(4, n)
+        crowded, spread = places + crowded, places + spread
+        return np.concatenate(
+            [
+                np.maximum(self.low - places + clearance + under, 0),
+                np.maximum(places - self.high + clearance + over, 0),
+                crowded - _nearest(crowded, self.shortest + clearance * (not self.by_gaps), at_least=True),
+                spread - _nearest(spread, self.widest, at_least=False),
+                [max(places[-1] - places[0] - self.aperture + clearance + shifts[-1], 0)],
+            ]
+        )
+
     def forces(self, along: Floats) -> Floats:
-        n = self.count
-        by_gap = along[3 * n - 1 : -1] - along[2 * n : 3 * n - 1] + along[-1]
-        forces = np.empty((n, 3))
-        forces[self.ranked] = (along[n : 2 * n] - along[:n] - np.diff(by_gap, prepend=0, append=0))[:, None] * self.axis
+        under, over, crowded, spread = along[:-1].reshape(4, self.count)
+        by_place = over - under + crowded + spread
+        by_place[[0, -1]] += [-along[-1], along[-1]]
+        forces = np.empty((self.count, 3))
+        forces[self.ranked] = by_place[:, None] * self.axis
         return forces
 
     def repaired(self, x: Floats) -> Floats:
-        """A chain of springs settles slowly. So gaps are clipped, and a line that is then too long is shrunk."""
-        places = self._places(x)
+        """To the nearest layout that keeps the gaps; a line that is then too long is shrunk."""
+        places = _nearest(_nearest(self._places(x), self.widest, at_least=False), self.shortest, at_least=True)
         shortest, gaps = self.shortest * (1 + 1e-9), np.clip(np.diff(places), self.shortest * (1 + 1e-9), self.widest)
         spare = (gaps - shortest).sum()
         gaps = shortest + (gaps - shortest) * np.clip(

@@ -64,10 +64,15 @@ class Placement(ABC):
 
     @abstractmethod
     def excesses(self, positions: Floats) -> Floats:
-        """By how much each limit is passed. `forces` then takes a force along each back to the positions."""
+        """By how much each limit is passed."""
+
+    def stretches(self, positions: Floats, clearance: float) -> Floats:
+        """Of each spring, with its multiplier."""
+        return np.maximum(self.excesses(positions) + clearance + self.shifts, 0)
 
     @abstractmethod
-    def forces(self, along: Floats) -> Floats: ...
+    def forces(self, along: Floats) -> Floats:
+        """The gradient by the positions [N, 3], from a force along each of the springs that were stretched last."""
 
     @abstractmethod
     def start(self, taper: Taper, rng: Generator) -> Floats: ...
@@ -81,12 +86,12 @@ class Placement(ABC):
         return np.zeros((0, 2))
 
     def penalty(self, positions: Floats, clearance: float = _CLEARANCE) -> tuple[float, Floats]:
-        pressed = np.maximum(self.excesses(positions) + clearance + self.shifts, 0)
+        pressed = self.stretches(positions, clearance)
         return self.stiffness / 2 * float(pressed @ pressed), self.forces(self.stiffness * pressed)
 
     def stiffen(self, stiffness: float, positions: Floats) -> None:
         """Between two rounds."""
-        pressed = np.maximum(self.excesses(positions) + _CLEARANCE + self.shifts, 0)
+        pressed = self.stretches(positions, _CLEARANCE)
         self.shifts, self.stiffness = pressed * min(1.0, self.stiffness / stiffness), stiffness
 
     def forget(self) -> None:

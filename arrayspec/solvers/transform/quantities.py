@@ -28,8 +28,8 @@ from arrayspec.support.ndarrays import Floats
 MOST_FOR_MATRIX = 1500  # elements, up to which the radiated power is taken from its matrix
 _MOST_NODES = 5e5  # of a quadrature
 _HALF_POWER_DB = 10 * math.log10(0.5)
-# A first null is asked for as a level 20 dB under the sidelobes', just inside the limit on its width.
-_NULL_FACTOR, WITHIN_NULL_WIDTH = 100.0, 0.99
+# A first null is asked for as a level 26 dB under the sidelobes', just inside the limit on its width.
+_NULL_FACTOR, WITHIN_NULL_WIDTH = 400.0, 0.99
 _WITHIN_POINTING, _LOOSE_POINTING_DEG = 0.9, 10.0
 _TWIN_LOBES = 2.0  # the lobes of a difference beam peak within so many of the uniform array's null angles
 
