@@ -24,6 +24,7 @@ from arrayspec.support.ndarrays import Complexes, Floats
 ENTRY_NS = 15  # to make one entry of the table
 _CUT_STEP, _GRID_STEP = 0.6, 1.0  # between samples; see `pattern.accuracy`
 _DEEPEST_LIMIT_DB = -90.0
+_SHAPE_STEP_DB = 0.5  # a shaped mask is taken as a staircase: the kernel is fast where many samples have one limit
 _COST_RANGE = (1e-4, 0.2)  # of the field ratio that a cost is taken to aim at
 _HEADROOM = 1.25  # in the table's scale, for the offsets of the flanks
 _BLOCK_ENTRIES = 2**17
@@ -49,7 +50,11 @@ def samples_for(plan: Plan, leader: Design, null_width_deg: float, mask_width_de
     """The beam; each upper mask; and under a limit on the first-null width, the main lobe's flanks."""
     values = evaluate.measure(plan, leader, plan.queries, SEARCH)
     step = _CUT_STEP if plan.view.is_cut else _GRID_STEP
-    found = [Samples(m.condition, m.sample(step), aim(m, values)) for m in masks.upper_masks(plan, mask_width_deg, 1)]
+    found = []
+    for mask in masks.upper_masks(plan, mask_width_deg, 1):
+        directions, limit = mask.sample(step), aim(mask, values)
+        shape = np.rint(20 * np.log10(mask.shape(directions)) / _SHAPE_STEP_DB) * _SHAPE_STEP_DB
+        found += [Samples(mask.condition, directions[shape == db], limit * 10 ** (db / 20)) for db in np.unique(shape)]
     if math.isfinite(plan.limits_on(NullWidth)[1]):
         # A field within some distance of minus that distance has changed sign, so there is a null before it.
         limit = max(samples.limit for samples in found)

@@ -14,7 +14,8 @@ from arrayspec.optimizers.base import Space
 from arrayspec.pattern.beams import PENCIL
 from arrayspec.solvers import main_lobe, masks, starts
 from arrayspec.solvers.archive import Found, best_distinct, score_of
-from arrayspec.solvers.discrete import neighbours
+from arrayspec.solvers.discrete import neighbours, ratios
+from arrayspec.solvers.discrete.annealing import Annealing
 from arrayspec.solvers.discrete.tabu_round import Round, Style
 from arrayspec.solvers.gradient import multistart
 from arrayspec.solvers.search import Search
@@ -100,12 +101,17 @@ def _counts(search: Search) -> tuple[float, float]:
 
 
 def _walk(search: Search, elite: list[Found], style: Style) -> list[Found]:
-    """The best design of each chain of one round; none where no mask relative to the beam can guide it."""
-    plan = search.plan
-    if search.halted or plan.beam.kind != PENCIL or plan.sizes or not any(map(masks.has_mask, plan.terms)):
+    """The best design of each chain of one round; none where neither guide sees the terms."""
+    plan, points = search.plan, np.array([found.point for found in elite])
+    if search.halted or plan.sizes:
         return []
-    variable = plan.discrete[search.budget.iterations % len(plan.discrete)]
-    walked = Round(search, variable, np.array([found.point for found in elite]), style).walk(*_counts(search))
+    if ratios.are_needed(plan):
+        walked = Annealing(search, points, style.mask_width_deg).walk(*_counts(search))
+    elif plan.beam.kind == PENCIL and any(map(masks.has_mask, plan.terms)):
+        variable = plan.discrete[search.budget.iterations % len(plan.discrete)]
+        walked = Round(search, variable, points, style).walk(*_counts(search))
+    else:
+        return []
     if walked is None:
         return []
     return _best_of_each(search, walked[:, : max(1, min(search.batch(), _MOST_SCORED) // len(walked))])
