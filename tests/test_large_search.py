@@ -1,9 +1,33 @@
 """`auto` on arrays too large for the exact methods, judged by plain sums over the elements."""
 
+import threading
+
 import numpy as np
 import pytest
-from helpers import at_least, at_most, evaluate, grid, line, outside, plain_field, positions_of, solve, unit, weights_of
+from helpers import (
+    SLL,
+    at_least,
+    at_most,
+    evaluate,
+    grid,
+    line,
+    outside,
+    plain_field,
+    positions_of,
+    ring,
+    solve,
+    unit,
+    weights_of,
+)
 from scipy.spatial.distance import pdist
+
+from arrayspec import ArrayspecError, load_spec
+from arrayspec.pattern.accuracy import DENSE
+from arrayspec.plan.evaluate import measure
+from arrayspec.plan.plan import Plan
+from arrayspec.solvers.budget import RunBudget
+from arrayspec.solvers.search import Search
+from arrayspec.solvers.transform.exploration import Exploration
 
 HEMISPHERE = {"pattern": {"region": "hemisphere"}}
 
@@ -61,15 +85,79 @@ def test_phases_alone_lower_the_sidelobes_of_a_panel():
 
 
 def test_a_long_line_keeps_its_limits():
-    limits = [at_most("fnbw_deg", 2.4), at_most("aperture", 75)]
-    spec = line(100, None, variables={"spacing": {"bounds": [0.5, 6]}}, cost=[{"metric": "sll_db"}], constraint=limits)
-    result = solve(spec, 1000)
+    """Its middle is packed, and its beam is only some 30 times the usual margin on widths."""
+    limits = [at_most("fnbw_deg", 0.24), at_most("aperture", 750)]
+    result = solve(line(1000, None, variables={"spacing": {"bounds": [0.5, 6]}}, cost=SLL, constraint=limits), 1600)
     x = np.sort(positions_of(result)[:, 0])
-    assert result.status != "infeasible" and np.diff(x).min() >= 0.5 - 1e-9 and np.ptp(x) <= 75 + 1e-9
-    assert result.cost < -21
+    assert result.status != "infeasible" and np.diff(x).min() >= 0.5 - 1e-9 and np.ptp(x) <= 750 + 1e-9
+    assert result.cost < -29
 
 
-@pytest.mark.parametrize("budget", [{"evaluations": 1}, {"evaluations": 1200}], ids=["one", "many"])
+@pytest.mark.parametrize("limits", [[], [at_most("fnbw_deg", 2.3)]], ids=["free", "limited"])
+def test_wide_bounds_do_not_make_a_line_sparse(limits):
+    spec = line(100, None, variables={"spacing": {"bounds": [0.5, 3]}}, cost=SLL, constraint=limits)
+    assert solve(spec, 800).cost < -24  # spread over all that the bounds allow, it has -18
+
+
+def test_a_square_that_is_nearly_full_can_be_built():
+    result = solve(disc(470, 5, constraint=[at_least("min_separation", 0.5)]), 10)
+    assert_buildable(result, 5 * np.sqrt(2))
+
+
+def test_starts_can_be_built_whatever_the_cost():
+    result = solve(disc(100, cost=[{"metric": "hpbw_deg"}]), 1)
+    assert "soft maximum" not in result.run.method
+    assert_buildable(result, 3.5)
+
+
+def test_rotational_symmetry_can_be_asked_for():
+    result = solve(disc(), 50, **{"variables.positions.symmetry": "rotational", "variables.positions.order": 5})
+    z = positions_of(result) @ [1, 1j, 0]
+    assert np.abs(z[:, None] - z * np.exp(2j * np.pi / 5)).min(0).max() < 1e-6
+    assert_buildable(result, 3.5)
+
+
+def test_too_many_elements_for_the_area_are_refused():
+    with pytest.raises(ArrayspecError, match=r"400 elements at least 0\.5 apart"):
+        load_spec(disc(400, 5))
+
+
+WEIGHTS = {"amplitude": {}, "phase_deg": {}}
+SCANNED = {"frequency_hz": 1e9, "operating": {"scan_deg": [[20, 30]], "frequencies_hz": [1.1e9]}}
+FOOTPRINT = {"inside_uv": [0.1, 0, 0.3]}
+
+
+@pytest.mark.parametrize(
+    "spec",
+    [
+        disc(30, 2.5, element={"model": "cosine"}, **SCANNED),
+        disc(30, 2.5, cost=[{"metric": "directivity_dbi", "weight": -1}]),
+        line(30, None, variables={"spacing": {"bounds": [0.5, 0.8]}, "phase_deg": {}}, cost=outside(5)),
+        grid(6, variables=WEIGHTS, beam={"coverage": FOOTPRINT}, cost=[{"metric": "ripple_db"}]),
+        grid(6, variables={"phase_deg": {}}, cost=[{"metric": "gain_dbi", "weight": -1, **FOOTPRINT}]),
+        grid(6, variables={"amplitude": {}}, cost=[{"metric": "eirp_dbw", "weight": -1}]),
+        ring(12, variables=WEIGHTS, element={"model": "cosine", "facing": "outward"}, cost=outside(40)),
+    ],
+    ids=["scanned", "directivity", "line", "ripple", "gain", "eirp", "turned"],
+)
+def test_the_gradient_equals_differences_and_the_cost_the_evaluators(spec):
+    plan, rng = Plan(load_spec(spec)), np.random.default_rng(0)
+    exploration = Exploration(Search(plan, RunBudget(threading.Event())), 0, 1)
+    start = exploration.start()
+    descent = exploration.descents.of(start.style)
+    descent.begin(start.positions, start.weights)
+    descent.round(4, 30)
+    point = descent.point()[None]
+    descent.merit.read(plan.design(point).positions[0], descent.state().weights)
+    measured = plan.costs[0].each(measure(plan, plan.design(point), plan.queries, DENSE)).max()
+    assert descent.merit.groups[0].true == pytest.approx(measured, abs=0.5)
+    x, way = descent.x + rng.normal(0, 0.02, len(descent.x)), 1e-4 * rng.normal(size=len(descent.x))
+    slope = descent.value_and_gradient(x)[1] @ way
+    after, before = (descent.value_and_gradient(x + sign * way)[0] for sign in (1, -1))
+    assert slope == pytest.approx((after - before) / 2, rel=0.01)
+
+
+@pytest.mark.parametrize("budget", [{"evaluations": 1}, {"evaluations": 500}], ids=["one", "many"])
 def test_large_thinning_keeps_the_count(budget):
     count = {"metric": "active_elements", "min": 2000, "max": 2000}
     panel = grid(66, cost=outside(3), **HEMISPHERE)

@@ -7,10 +7,13 @@ from arrayspec.solvers.search import Search
 
 
 class Solver(ABC):
-    hands_over = False  # whether it may end before the search is done, and leave the rest to the methods after it
-
     def __init__(self, search: Search) -> None:
         self.search, self.plan = search, search.plan
+
+    @property
+    def hands_over(self) -> bool:
+        """Whether it may end before the search is done, and leave the rest to the methods after it."""
+        return False
 
     @property
     def would_prove(self) -> bool:

@@ -8,10 +8,11 @@ import math
 
 import numpy as np
 
-from arrayspec.metrics.layout import Count
+from arrayspec.metrics.layout import Count, Distance
 from arrayspec.optimizers.base import Space
 from arrayspec.plan.plan import Plan
 from arrayspec.plan.variables import Variable
+from arrayspec.solvers.transform.starts import weights as filling_weights
 from arrayspec.support.ndarrays import Floats, Generator, Ints
 
 _DEEPEST_TAPER = 3.0  # nepers at the edge, or 26 dB
@@ -41,10 +42,21 @@ def _taper(plan: Plan, rng: Generator, variable: Variable) -> Floats:
 def fresh(plan: Plan, rng: Generator) -> Floats:
     """A random design that already forms a beam: large arrays start tapered, and phases near the steering ones."""
     point, noise = rng.random(plan.size), rng.random() * min(1.0, _RANDOM_UP_TO / plan.count)
+    if plan.geometry and plan.count > _RANDOM_UP_TO and plan.terms_of(Distance):  # random places would collide
+        from arrayspec.solvers.transform import placement, styles
+
+        if styles.has_placement(plan):
+            styles.write_layout(plan, placement.Taper(rng.uniform(0, _DEEPEST_TAPER), rng.random()), rng, point)
     if amplitude := plan.amplitude:
         point[amplitude.columns] = (1 - noise) * _taper(plan, rng, amplitude) + noise * point[amplitude.columns]
     if phase := plan.phase:
         point[phase.columns] = phase.shares(np.asarray(rng.normal(0, rng.uniform(*_PHASE_SPREAD_DEG), plan.count)))
+    if plan.phase and plan.beam.coverage and not plan.sizes:  # no taper fills a coverage
+        weights = filling_weights(plan, plan.design(point[None]).positions[0], 0.0, rng)
+        point[plan.phase.columns] = plan.phase.shares(np.degrees(np.angle(weights)))
+        if amplitude:
+            sizes = np.abs(weights) * amplitude.bounds.high.max() / np.abs(weights).max()
+            point[amplitude.columns] = amplitude.shares(sizes)
     if on := switch(plan):  # a density taper: elements are drawn with the taper as their chance
         chance = _taper(plan, rng, on)
         wanted = np.clip(rng.uniform(*_FILL) * (chance * on.members).sum(), *plan.limits_on(Count))

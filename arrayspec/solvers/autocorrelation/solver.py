@@ -12,7 +12,9 @@ _CUBE_NS = 1500  # all programs together take about this for each cube of the nu
 
 
 class Autocorrelation(Solver):
-    hands_over = True
+    @property
+    def hands_over(self) -> bool:
+        return True
 
     def refusal(self) -> str | None:
         plan, costs = self.plan, [term for term in self.plan.costs if term.weight]

@@ -140,7 +140,7 @@ class Exchange:
             if len(limit.rows):
                 within = program.norm_within if limit.is_norm else program.each_within
                 within(limit.rows / (level * reference), top)
-        return program, cost / cost.max()
+        return program, cost / (cost.max() or 1.0)
 
     def _add_lobes(self, limit: Limit, z: Floats, allowed: float) -> bool:
         """Add the directions of lobes that stand above `allowed`. Return whether any did by more than the tolerance."""

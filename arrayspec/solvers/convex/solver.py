@@ -1,8 +1,9 @@
-"""The convex method: design from a restriction, prove from a relaxation, and refine whatever is left unproved."""
+"""The convex method: design from a restriction, prove from a relaxation, refine, and hand over what is unproved."""
 
 import math
 from typing import TYPE_CHECKING
 
+from arrayspec.metrics.gain import Eirp
 from arrayspec.pattern.beams import PENCIL, SHAPED
 from arrayspec.plan.plan import Plan
 from arrayspec.solvers.convex.terms import has_convex_terms, is_floor
@@ -17,7 +18,7 @@ if TYPE_CHECKING:
 _MOST_ENTRIES = 1e6  # conditions times the square of the unknowns; past that the matrices take gigabytes
 _CUBE_NS, _PAIR_NS = 100, 600  # all rounds take this for each cube of an unknown, and each pair of elements
 _LONGEST_NS = 6e9  # past this the gradient methods have a design much sooner
-_REFINED_DESIGNS = 4
+_REFINED_DESIGNS, _REFINING_SHARE = 4, 0.6  # of the budget that is left; the methods after this one have the rest
 
 
 def _is_linear(plan: Plan) -> bool:
@@ -56,6 +57,10 @@ def bound_if_affordable(search: Search) -> None:
 class ConvexProgram(Solver):
     """SciPy's linear algebra is imported only once this method has accepted a plan."""
 
+    @property
+    def hands_over(self) -> bool:
+        return True
+
     @lazy
     def basis(self) -> "Basis":
         from arrayspec.solvers.convex.basis import Basis
@@ -72,6 +77,8 @@ class ConvexProgram(Solver):
             return "the subarrays' sizes are free, which is not a convex problem"
         if not _is_linear(plan) or not has_convex_terms(plan):
             return f"with free {' and '.join(plan.variables)}, these terms are not a convex problem"
+        if any(isinstance(term.kind, Eirp) for term in plan.costs):
+            return "EIRP is not convex in the weights"
         if plan.beam.kind == SHAPED:
             return "a shaped beam is not a convex problem"
         if any(map(is_floor, plan.terms)) and (plan.beam.kind != PENCIL or plan.size > sqp.MOST_VARIABLES):
@@ -91,9 +98,12 @@ class ConvexProgram(Solver):
         prover.prove()
         search.check_proof()
         if not search.done:
-            search.method += "; then minimax refinement"
+            until, spent = search.until, search.budget.progress
+            search.until = spent + (until - spent) * _REFINING_SHARE
             multistart.refine(search, [found.point for found in designs[:_REFINED_DESIGNS]])
+            search.until = until
             if not search.done:
                 prover.prove()
-            multistart.explore(search)
+            if search.done:
+                search.method += "; then minimax refinement"
         search.unproved = prover.why_unproved()

@@ -20,6 +20,9 @@ _POSITION_UNIT = 0.3  # wavelengths: a move that changes a far lobe as much as a
 _STEP_NS, _UNKNOWN_NS, _MOVING_NS, _MOVING_ELEMENT_NS = 9e4, 60.0, 1.5e5, 250.0
 # The merit's curvature by one position is about this times p / (N level)^2, and the springs are made as stiff.
 _SPRINGS, _LEVEL_RANGE = 100.0, (1e-3, 0.3)
+# Floors and limits can pull far harder. So the springs stiffen, by a factor in this range after each round, until they
+# give by no more than so many wavelengths over p.
+_STIFFENING, _MOST_STIFFENING, _GIVE, _FOR_COVERAGE = (0.7, 5.0), 1e4, 3.0, 30.0
 _CORRECTIONS, _EXTRA_DB = 8, 0.002  # each correction that leaves a limit missed doubles what it stays inside by
 _SCORING_SLOWDOWN = 3
 _STEPS_OVER_SHOWING = 30  # in time
@@ -48,13 +51,14 @@ class Descent:
         self.step_ns = merit.step_ns + _STEP_NS + _UNKNOWN_NS * len(self.low)
         self.step_ns += _MOVING_NS + _MOVING_ELEMENT_NS * search.plan.count if placement else 0
         self._steps = self._next_showing = 0
+        self._stiffening = self._least_stiffening = _FOR_COVERAGE if search.plan.beam.coverage else 1.0
 
     def _array(self, x: Floats) -> tuple[Floats, Complexes]:
         placement, fixed = self.placement, self.search.plan.fixed.positions[0]
         positions = placement.positions(x[self.split :] * _POSITION_UNIT) if placement else fixed
         return positions, self.weights.weights(x[: self.split])
 
-    def _merit(self, x: Floats) -> tuple[float, Floats]:
+    def value_and_gradient(self, x: Floats) -> tuple[float, Floats]:
         self._steps += 1
         self.search.spend(1, self.step_ns)
         positions, weights = self._array(x)
@@ -81,12 +85,20 @@ class Descent:
         self.merit.begin_round(sharpness, positions, weights)
         if self.placement:
             level = np.clip(10 ** (self.merit.estimate() / 20), *_LEVEL_RANGE)
-            self.placement.stiffen(_SPRINGS * sharpness / (search.plan.count * level) ** 2, positions)
+            stiffness = _SPRINGS * self._stiffening * sharpness / (search.plan.count * level) ** 2
+            self.placement.stiffen(stiffness, positions)
         if not search.halted:
             self.x = self._method.minimise(
-                self._merit, self.x, lambda: self._steps >= last or search.halted or search.budget.progress >= until
+                self.value_and_gradient,
+                self.x,
+                lambda: self._steps >= last or search.halted or search.budget.progress >= until,
             )
-        self.merit.end_round(*self._array(self.x))
+        positions, weights = self._array(self.x)
+        self.merit.end_round(positions, weights)
+        if self.placement:
+            given = self.placement.excesses(positions).max() * sharpness / _GIVE
+            stiffening = self._stiffening * np.clip(given, *_STIFFENING)
+            self._stiffening = float(np.clip(stiffening, self._least_stiffening, _MOST_STIFFENING))
 
     def run(self, schedule: Schedule, until: float, showing: bool = False) -> State:
         """No round takes more than its part of the budget that is left before the share `until`."""

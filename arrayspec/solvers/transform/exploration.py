@@ -25,8 +25,10 @@ _LEAST_FINISH, _MOST_FINISH = 0.12, 0.7  # of the budget
 _STARTS_SHARE = 0.5  # of what is not the finish
 _SETTLING_SHARE = 0.15  # of a finish, for limits that the evaluator finds missed
 _EXACT_SHARE = 0.35  # of a finish, for the refinement
+_CUT_SHORT = 0.8  # of the budget: a finish that ends later had less room than it could have used
 _LEAST_EXACT_STEPS = 40
 _FIRST_DEPTH, _DEPTHS = 1.5, (0.3, 2.8)  # nepers at the edge
+_EXTENTS = (0.75, 1.3)  # over the one that the main lobe needs
 _WIDTH_SPREAD = 0.04
 _ELITE, _SAME, _AGREEING = 4, 0.004, 12  # so many starts within so many scales of the best: the search has converged
 _MOVE_CHANCE = 0.6  # that a hop moves some elements to vacant places; else it shakes them all
@@ -48,15 +50,16 @@ class Exploration:
         self.descents, self.orders = styles.Descents(search), symmetry.orders(search.plan)
         self.elite: list[Valley] = []
         self.estimates: list[float] = []  # of the starts
-        self.number, self.count = number, count
+        self.number, self.count, self.extent = number, count, styles.useful_extent(self.plan)
+        self.refined = False  # whether the exact refinement has had the last word
 
     def _style(self) -> Style:
         """The first starts try each symmetry in turn. Later ones mostly take that of the best so far."""
         rng, turn = self.rng, len(self.estimates) * self.count + self.number
         if turn < len(self.orders) or not self.elite:
-            return Style(Taper(_FIRST_DEPTH, 0.5), self.orders[turn % len(self.orders)])
+            return Style(Taper(_FIRST_DEPTH, 0.5, self.extent), self.orders[turn % len(self.orders)])
         order = self.elite[0].style.order if rng.random() < 0.6 else self.orders[rng.integers(len(self.orders))]
-        return Style(Taper(rng.uniform(*_DEPTHS), rng.random()), order)
+        return Style(Taper(rng.uniform(*_DEPTHS), rng.random(), self.extent * rng.uniform(*_EXTENTS)), order)
 
     def start(self) -> Valley:
         style, positions = self._style(), self.plan.fixed.positions[0]
@@ -139,9 +142,11 @@ class Exploration:
         found = descent.settle(FINISH.last, FINISH.steps, end)
         if is_exact and not search.halted and multistart.refusal(self.plan) is None:
             multistart.refine(search, [found.point])
+            self.refined = True
         search.check_proof()
 
-    def run(self) -> None:
+    def run(self) -> bool:
+        """Return whether a design was finished by the exact refinement."""
         search, start = self.search, self.start()
         steps = self.descents.affordable_steps(self.descents.of(start.style))
         finish = float(np.clip(FINISH.rounds * FINISH.steps / steps, _LEAST_FINISH, _MOST_FINISH))
@@ -154,4 +159,5 @@ class Exploration:
             finished += waiting[:1]
             search.budget.iterations += 1
             if self._agreed and search.archive.score < INFEASIBLE and not search.halted:
-                search.settled = "converged"
+                search.settled = "converged" if search.budget.progress < _CUT_SHORT else "budget"
+        return self.refined

@@ -11,7 +11,7 @@ from scipy.optimize import isotonic_regression
 
 from arrayspec.plan.plan import Plan
 from arrayspec.solvers.transform.grid import Frame
-from arrayspec.solvers.transform.placement import Placement, Taper
+from arrayspec.solvers.transform.placement import DENSEST, Placement, Taper
 from arrayspec.spec.bounds import line_axis
 from arrayspec.support.ndarrays import Floats, Generator
 
@@ -108,9 +108,10 @@ class Line(Placement):
         return x if self.by_gaps or self.excesses(self.positions(x)).max() <= 1e-12 else super().repaired(x)
 
     def start(self, taper: Taper, rng: Generator) -> Floats:
-        most = self.length / max(self.shortest.sum(), 1e-9)
+        packed = max(self.shortest.sum(), 1e-9)
+        length = min(self.length, max(taper.across, packed / DENSEST))
         shares = np.linspace(-1, 1, self.count) + rng.normal(0, 0.3 / self.count, self.count)
-        places = np.sort(np.sign(shares) * taper.radii(np.abs(shares), 1, most)) * self.length / 2
+        places = np.sort(np.sign(shares) * taper.radii(np.abs(shares), 1, length / packed)) * length / 2
         return self.repaired((np.clip(places + self.centre, self.low, self.high) - self.centre)[: self.size])
 
     def write(self, x: Floats, point: Floats) -> None:

@@ -4,6 +4,7 @@ Each limit is a spring with a multiplier of its own, as in `merit`. A layout is 
 every design that the search sees can be built. Lengths are in wavelengths.
 """
 
+import math
 from abc import ABC, abstractmethod
 from typing import NamedTuple
 
@@ -26,6 +27,7 @@ class Taper(NamedTuple):
 
     depth: float
     squareness: float = 0.0  # from a disc to the whole of rectangular bounds
+    across: float = math.inf  # wavelengths: the layout is no wider, unless its elements need more room
 
     def radii(self, shares: Floats, dimensions: int, most: float) -> Floats:
         """The r within which these shares of the elements lie, with no density over `most` times the mean."""

@@ -9,9 +9,11 @@ from arrayspec.geometry.symmetry import rotated
 from arrayspec.plan.plan import Plan
 from arrayspec.solvers.transform.grid import Frame
 from arrayspec.solvers.transform.placement import DENSEST, Placement, Taper
-from arrayspec.support.ndarrays import Complexes, Floats, Generator
+from arrayspec.support.lazy import lazy
+from arrayspec.support.ndarrays import Bools, Complexes, Floats, Generator
 
 _SKIN = 0.7  # of the separation: pairs that are this much farther apart are still listed
+_LATTICE_SLACK, _OFFSETS = 1 + 1e-6, 4
 _GOLDEN_ANGLE = math.pi * (3 - math.sqrt(5))
 
 
@@ -91,26 +93,56 @@ class Plane(Placement):
         forces[:, :2] = total.view(float).reshape(n, 2) + self._sides * along[2 * n : 4 * n].reshape(n, 2)
         return forces
 
+    def _inside(self, xy: Floats) -> Bools:
+        """Whether places [M, 2], from the middle of the bounds, keep the bounds and the limits on size."""
+        in_discs = (np.hypot(*(xy + self.centre).T) < self.radius) & (np.hypot(*xy.T) < self.reach)
+        return np.asarray(in_discs & (np.abs(xy) < self.half_sides).all(1))
+
+    @lazy
+    def _lattice(self) -> Floats:
+        """The most sites of a hexagonal packing that fit, of those with a few offsets and both orientations."""
+        pitch = self.apart * _LATTICE_SLACK
+        most = int(2 * self._half.max() / pitch) + 2
+        column, row = np.mgrid[-most:most, -most:most].reshape(2, -1)
+        sites = pitch * np.column_stack([column + row % 2 / 2, row * math.sqrt(0.75)])
+        offsets = pitch * np.mgrid[:_OFFSETS, :_OFFSETS].reshape(2, -1).T / _OFFSETS * [1, math.sqrt(0.75)]
+        tried = ((sites + offset)[:, axes] for axes in ([0, 1], [1, 0]) for offset in offsets)
+        return max((xy[self._inside(xy)] for xy in tried), key=len)
+
+    @property
+    def is_crowded(self) -> bool:
+        area = min(4 * self._half.prod(), math.pi * min(self.radius, self.reach) ** 2)
+        return bool(self.count * math.sqrt(0.75) * self.apart**2 > DENSEST * area)
+
     def start(self, taper: Taper, rng: Generator) -> Floats:
-        """A sunflower spiral with a tapered density; or if elements have bounds of their own, the middles of those."""
+        """A sunflower spiral with a tapered density, or a thinned lattice where a spiral has no room.
+
+        If elements have bounds of their own, they start near the middles of those.
+        """
         if np.ptp(self.low, axis=0).any() or np.ptp(self.high, axis=0).any():
             return self.repaired(
                 self.unknowns(self.low + (self.high - self.low) * rng.uniform(0.3, 0.7, self.low.shape))
             )
-        room = math.pi * self._half.prod() / (math.sqrt(0.75) * max(self.apart, 1e-6) ** 2)
+        if self.order == 1 and self.is_crowded and len(sites := self._lattice) >= self.count:
+            chance = np.exp(-taper.depth * ((sites / self._half) ** 2).sum(1))
+            return sites[np.argsort(rng.exponential(size=len(sites)) / chance)[: self.count]].ravel()
+        cell = math.sqrt(0.75) * max(self.apart, 1e-6) ** 2  # of each element, in a hexagonal packing
+        half = np.minimum(self._half, max(taper.across / 2, math.sqrt(self.count * cell / DENSEST**2 / math.pi)))
+        room = math.pi * half.prod() / cell
         number = np.arange(self.leaders)
         radii = taper.radii((number + rng.uniform(0.3, 1)) / self.leaders, 2, DENSEST * room / self.count)
         ways = np.exp(1j * (_GOLDEN_ANGLE * number / self.order + rng.uniform(0, 2 * np.pi)))
         if math.isinf(min(self.radius, self.reach)) and 4 % self.order == 0:
-            radii = radii / np.maximum(np.abs(ways.real), np.abs(ways.imag)) ** taper.squareness
-        xy = np.column_stack([ways.real, ways.imag]) * radii[:, None] * self._half
-        return self.repaired((xy + rng.normal(0, 0.05 * np.sqrt(self._half.prod() / self.count), xy.shape)).ravel())
+            squareness = max(taper.squareness, float(self.count > DENSEST * room))
+            radii = radii / np.maximum(np.abs(ways.real), np.abs(ways.imag)) ** squareness
+        xy = np.column_stack([ways.real, ways.imag]) * radii[:, None] * half
+        return self.repaired((xy + rng.normal(0, 0.05 * np.sqrt(half.prod() / self.count), xy.shape)).ravel())
 
     def vacancies(self, positions: Floats, rng: Generator, count: int) -> Floats:
         """Unknowns [M, 2] for one element, at which it would have nearly enough room."""
         tried = rng.uniform(-1, 1, (count, 2)) * self._half
         room = KDTree(positions[:, :2]).query(tried + self.centre)[0]
-        inside = (np.hypot(*(tried + self.centre).T) < self.radius) & (np.hypot(*tried.T) < self.reach)
+        inside = self._inside(tried)
         return tried[inside & (room >= min(0.7 * self.apart, np.quantile(room[inside], 0.8) if inside.any() else 0))]
 
     def write(self, x: Floats, point: Floats) -> None:

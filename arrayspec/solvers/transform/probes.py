@@ -19,7 +19,8 @@ from arrayspec.support.ndarrays import Bools, Complexes, Floats
 _NONE = np.empty((0, 3))
 _BORDER_BEARINGS = 256
 CUT_STEP, BORDER_STEP, AREA_STEP = 0.13, 0.13, 0.5  # see `pattern.accuracy`; a lobe's top is missed by 0.02 dB on a cut
-MOST_MATRIX_ENTRIES = 2e7
+MOST_MATRIX_ENTRIES = 4e7
+_MOST_DOUBLE, _BLOCK = 4e6, 2**20  # entries: a larger matrix is kept in single precision, and is made in blocks
 _ENTRY_NS = 1.5
 
 
@@ -105,7 +106,11 @@ class MatrixTransform(Transform):
             inner = wanted.zone.sample(condition.view, AREA_STEP / manifold.kr, manifold.is_flat)
             directions = np.concatenate([directions, inner[wanted.contains(condition, inner)]])
         model = self.model.polarised(wanted.polarization) if wanted.polarization else self.model
-        rows = model.steering_matrix(directions)
+        entries = len(directions) * len(self.weights)
+        shape = len(directions), *model.steering_matrix(condition.view.beam[None]).shape[1:]
+        rows = np.empty(shape, np.complex128 if entries <= _MOST_DOUBLE else np.complex64)
+        for block in np.array_split(np.arange(len(directions)), 1 + entries // _BLOCK):
+            rows[block] = model.steering_matrix(directions[block])
         self.step_ns += _ENTRY_NS * rows.size
         return _MatrixProbe(self, rows, wanted.factors(condition, directions))
 
@@ -123,8 +128,9 @@ class _MatrixProbe(Probe):
     factors: Floats
 
     def read(self, sense: float, sharpness: float) -> tuple[Complexes, Floats]:
-        fields = self.rows.reshape(-1, self.rows.shape[2]) @ self.transform.weights
-        return fields.reshape(self.rows.shape[:2]), self.factors
+        fields = self.rows.reshape(-1, self.rows.shape[2]) @ self.transform.weights.astype(self.rows.dtype)
+        return fields.reshape(self.rows.shape[:2]).astype(complex, copy=False), self.factors
 
     def push(self, by_field: Complexes) -> None:
-        self.transform.by_weight += (by_field.ravel().conj() @ self.rows.reshape(-1, self.rows.shape[2])).conj()
+        pushed = by_field.ravel().conj().astype(self.rows.dtype, copy=False)
+        self.transform.by_weight += (pushed @ self.rows.reshape(-1, self.rows.shape[2])).conj()

@@ -21,9 +21,9 @@ from arrayspec.plan.plan import Plan
 from arrayspec.plan.terms import Side, Term
 from arrayspec.solvers import main_lobe
 from arrayspec.solvers.transform.levels import Extreme, LogPower, Quadratic, Quadrature, Strongest
-from arrayspec.solvers.transform.probes import Directions, Transform
+from arrayspec.solvers.transform.probes import Directions, Probe, Transform
 from arrayspec.support.lazy import lazy
-from arrayspec.support.ndarrays import Floats
+from arrayspec.support.ndarrays import Complexes, Floats
 
 MOST_FOR_MATRIX = 1500  # elements, up to which the radiated power is taken from its matrix
 _MOST_NODES = 5e5  # of a quadrature
@@ -41,6 +41,20 @@ class Quantity(NamedTuple):
 
     levels: Levels
     offset_db: float
+
+
+class _FirstNulls(Probe):
+    """The main lobe's ends count for more as p rises. In full from the start, they would pin any lobe there."""
+
+    def __init__(self, probe: Probe) -> None:
+        self.probe = probe
+
+    def read(self, sense: float, sharpness: float) -> tuple[Complexes, Floats]:
+        fields, factors = self.probe.read(sense, sharpness)
+        return fields, factors * np.clip((sharpness / 2) ** 4, 1, _NULL_FACTOR)
+
+    def push(self, by_field: Complexes) -> None:
+        self.probe.push(by_field)
 
 
 def needs_quadrature(plan: Plan) -> bool:
@@ -123,10 +137,10 @@ class Quantities:
 
     def _sidelobes(self) -> Extreme:
         lobe = main_lobe.MainLobe(self.plan, self.width_deg)
-        wanted = [Directions(WHOLE_REGION, lobe)]
+        probes = [self.transform.probe(Directions(WHOLE_REGION, lobe))]
         if self.plan.terms_of(NullWidth):
-            wanted.append(Directions(listed=lobe.border(self.condition), factor=_NULL_FACTOR))
-        return Extreme([self.transform.probe(each) for each in wanted])
+            probes.append(_FirstNulls(self.transform.probe(Directions(listed=lobe.border(self.condition)))))
+        return Extreme(probes)
 
     def _levels(self, side: Side) -> tuple[Levels, float]:
         """The metric itself."""

@@ -15,6 +15,7 @@ from arrayspec.pattern.zones import Zone
 from arrayspec.plan.conditions import Condition
 from arrayspec.plan.plan import Plan
 from arrayspec.solvers.transform.grid import Frame
+from arrayspec.solvers.transform.plane import Plane
 from arrayspec.solvers.transform.quantities import needs_quadrature
 from arrayspec.spec.bounds import line_axis
 from arrayspec.support.ndarrays import Floats, Ints
@@ -22,6 +23,7 @@ from arrayspec.support.ndarrays import Floats, Ints
 WHOLE = 2 * math.pi
 _ODD_ORDERS, _FEWEST_LEADERS = (5, 3, 7, 9), 16  # rotations worth trying, the likeliest first
 _SYMMETRY_PAYS_FROM = 150  # elements
+_ROUND_PACKING = 0.9  # of a hexagonal one: a layout that turns into itself must fit in a disc within the bounds
 _PROBING_STEP = 0.1  # radians between the directions in which a symmetry is tested
 _STRAIGHT = 1e-9  # wavelengths
 _FLIP_X, _FLIP_Y, _SWAP = np.diag([-1.0, 1, 1]), np.diag([1.0, -1, 1]), np.eye(3)[[1, 0, 2]]
@@ -146,5 +148,9 @@ def orders(plan: Plan) -> list[int]:
         return [1]
     if line_axis(plan.spec):
         return [1, 2]
-    odd = [n for n in _ODD_ORDERS if plan.count % n <= 1 and plan.count // n >= _FEWEST_LEADERS]
+    plane = Plane(plan, 1, WHOLE)
+    if plane.is_crowded:
+        return [1]
+    has_room = plan.count * math.sqrt(0.75) * plane.apart**2 < _ROUND_PACKING * math.pi * plane.half_sides.min() ** 2
+    odd = [n for n in _ODD_ORDERS if has_room and plan.count % n <= 1 and plan.count // n >= _FEWEST_LEADERS]
     return [*odd, 1] if plan.count >= _SYMMETRY_PAYS_FROM else [1, *odd]
