@@ -11,11 +11,13 @@ from arrayspec.solvers.transform.solver import RelaxedThinning
 METHODS = (FreeSizes, Enumeration, QuantisedWeights, RelaxedThinning, Thinning, *CONTINUOUS)
 
 DEFAULT_WORK_NS = 10e9  # what one core of a present-day machine does in about ten seconds
-_LEAST_EVALUATIONS = 1000  # that the default budget allows, however large the array
+_LARGE_WORK_NS = 60e9  # a large array has up to this much, for so many evaluations; and however large, for these:
+_WANTED_EVALUATIONS, _LEAST_EVALUATIONS = 1000, 50
 
 
 def default_work_ns(search: Search) -> float:
-    return max(DEFAULT_WORK_NS, _LEAST_EVALUATIONS * search.effort_ns)
+    wanted = min(_WANTED_EVALUATIONS * search.effort_ns, _LARGE_WORK_NS)
+    return max(DEFAULT_WORK_NS, wanted, _LEAST_EVALUATIONS * search.effort_ns)
 
 
 def solve(search: Search) -> None:
