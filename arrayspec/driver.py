@@ -22,6 +22,7 @@ from arrayspec.report.design import design_data, design_of
 from arrayspec.report.measurement import Measurement
 from arrayspec.result import Metrics, Result, Run, Stage, element_tables, set_files
 from arrayspec.solvers import named, starts
+from arrayspec.solvers.archive import Found
 from arrayspec.solvers.budget import RunBudget
 from arrayspec.solvers.gradient.warm_up import compiling_ahead
 from arrayspec.solvers.search import Outlook, Search, Watch
@@ -53,6 +54,10 @@ def computing(threads: int | None) -> Iterator[None]:
         yield
 
 
+def _first_point(plan: Plan) -> Floats:
+    return starts.fresh(plan, np.random.default_rng(0))
+
+
 def _watcher(budget: RunBudget, report: Callable[[Progress], None]) -> Watch:
     due, shown = 0.0, math.inf
     metrics: Metrics = {}
@@ -63,6 +68,9 @@ def _watcher(budget: RunBudget, report: Callable[[Progress], None]) -> Watch:
         if began < due:
             return
         plan, evaluations, share, leader = outlook()
+        if leader is None and not metrics:  # the design that the run would end with, if it were stopped now
+            point = _first_point(plan)
+            leader = Found(float(evaluator.score(plan, point[None])[0]), point)
         if leader and leader.score != shown:
             queries = measurement.shown(plan, standard=False)
             values = evaluator.measure(plan, plan.design(leader.point[None]), queries, SEARCH)
@@ -76,7 +84,7 @@ def _watcher(budget: RunBudget, report: Callable[[Progress], None]) -> Watch:
 
 def _best_point(search: Search) -> Floats:
     best = search.archive.best()
-    return best.point if best else starts.fresh(search.plan, np.random.default_rng(0))
+    return best.point if best else _first_point(search.plan)
 
 
 def _measured(plan: Plan, point: Floats) -> Measurement:
@@ -91,6 +99,7 @@ def _search(search: Search) -> list[tuple[str, int, Floats]]:
     if options.name == "auto":
         from arrayspec.solvers import auto
 
+        search.spend(0)  # so that there are figures to show while the first method prepares
         auto.solve(search)
         return []
     search.bound, search.unproved = None, "only the optimizer auto gives proofs"

@@ -76,7 +76,9 @@ class ConvexProgram(Solver):
         if plan.sizes:
             return "the subarrays' sizes are free, which is not a convex problem"
         if not _is_linear(plan) or not has_convex_terms(plan):
-            return f"with free {' and '.join(plan.variables)}, these terms are not a convex problem"
+            *others, last = plan.variables
+            names = f"{', '.join(others)} and {last}" if others else last
+            return f"with free {names}, these terms are not a convex problem"
         if any(isinstance(term.kind, Eirp) for term in plan.costs):
             return "EIRP is not convex in the weights"
         if plan.beam.kind == SHAPED:
