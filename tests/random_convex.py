@@ -1,6 +1,12 @@
-"""Random specs that an engineer would call convex: a fixed layout, free weights, one cost, and upper masks."""
+"""Random specs that an engineer would call convex: a fixed layout, free weights, one cost, and upper masks.
+
+To count those that `auto` proves:  python tests/random_convex.py
+"""
+
+from collections import Counter
 
 import numpy as np
+from helpers import evaluate, solve
 from random_specs import chooser
 
 
@@ -39,8 +45,12 @@ def problem(seed):
         return spec | {"cost": [directivity | {"weight": -1}], "constraint": masks + null}
     spec |= {"cost": [sidelobes], "constraint": null}
     if aim == "both":
-        from helpers import evaluate
-
         uniform = evaluate({key: spec[key] for key in spec.keys() - {"variables"}}).metrics["directivity_dbi"]
         spec["constraint"] = [*null, directivity | {"min": uniform - rng.uniform(0.3, 1.2)}]
     return spec
+
+
+if __name__ == "__main__":
+    results = (solve(problem(seed), budget={"seconds": 5}) for seed in range(100))
+    for outcome, count in Counter(result.unproved or result.run.stopped for result in results).most_common():
+        print(count, outcome)

@@ -8,6 +8,8 @@ import tempfile
 from collections import Counter
 from pathlib import Path
 
+import pytest
+import random_convex
 import random_specs
 from helpers import solve
 
@@ -39,6 +41,14 @@ def test_no_proof_is_false(tmp_path):
     verdicts = Counter(verdict(seed, tmp_path) for seed in range(30))
     assert not [each for each in verdicts if each.startswith("false")]
     assert verdicts["bound holds"] >= 5 and verdicts["impossible holds"] >= 1
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_a_convex_spec_is_proved_unless_its_pointing_binds(seed):
+    result = solve(random_convex.problem(seed), 600)
+    if result.status != "optimal" and result.run.stopped != "impossible":
+        assert result.metrics["pointing_error_deg"] > 0.49 and "pointing_error_deg" in result.unproved
+        assert result.bound < result.cost
 
 
 if __name__ == "__main__":

@@ -54,6 +54,7 @@ class FreeSizes(Solver):
     def solve(self) -> None:
         search, plan = self.search, self.plan
         assert plan.sizes is not None
+        search.unproved = "the subarrays' sizes are free, which is not a convex problem"
         subarrays = len(plan.sizes.bounds.span)
         start = starts.fresh(plan, search.rng)
         start[plan.sizes.columns] = plan.sizes.shares(np.full(subarrays, plan.count / subarrays))
