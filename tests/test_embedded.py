@@ -279,3 +279,12 @@ def test_the_convex_method_proves_its_optimum_on_a_set(row):
     best = minimize(lambda x: x[12], start, method="SLSQP", constraints={"type": "ineq", "fun": margins}, tol=1e-9)
     assert result.status == "optimal" and result.bound <= db(best.fun**2) + 0.01
     assert result.cost == approx(db(best.fun**2), abs=0.05)
+
+
+def test_the_convex_method_keeps_a_steered_beam_pointed(tmp_path):
+    """Squinting would lower these sidelobes by 6 dB, so the limit on pointing binds hard."""
+    panel = MadeUp([[n % 4 / 2, n // 4 / 2] for n in range(16)], (0, 1, 0), 0.03, step_deg=6).write_hfss(tmp_path)
+    variables = {"amplitude": {}, "phase_deg": {}}
+    spec = on(panel, beam={"theta_deg": 20}, pattern={"polarization": "y"}, variables=variables, cost=outside(45))
+    result = solve(spec, 6)
+    assert result.status == "feasible" and result.metrics["pointing_error_deg"] <= 0.5 and result.cost < -21

@@ -40,6 +40,8 @@ _WIDTHS = (1.0, 1.15, 1.3, 1.5, 1.75, 2.1, 2.6)  # first-null widths to try, ove
 _CLOSING_IN = (1.07, 1.035, 1.017, 1.008)  # then the best so far, times and over each of these
 _LOOSE_POINTING_DEG = 10.0  # a wider limit on pointing is left to the refinement
 _WITHIN_POINTING, _WITHIN_IMBALANCE = 0.985, 0.5  # shares of these limits
+# Radians by which the field at the beam may turn in one round. Where all phases are free, turning one gains nothing.
+_FREE_TURN, _BOUNDED_TURN = 1e-3, 0.1
 _SLOPE_STEP, _SLOPE_SCALE = 1e-5, 1e3  # in turns; and what brings such a difference near to 1
 
 
@@ -74,6 +76,16 @@ class _Tangents:
         unit = fields[0] @ self.z
         return np.asarray((unit.conj() @ fields[1:]).real / max(float(np.linalg.norm(unit)), 1e-300))
 
+    def held_phase(self, condition: Condition, radians: float) -> list[Floats]:
+        """Rows that keep the field at the beam within this of the phase that it has.
+
+        The rows of `in_phase` hold only at that phase, and a program would turn the field to get round them.
+        """
+        (field,) = self.rows.field(condition, condition.view.beam[None])
+        unit = field @ self.z
+        row = unit.conj() @ field / max(float(np.linalg.norm(unit)), 1e-300)
+        return [side * row.imag - radians * row.real for side in (-1, 1)]
+
     def pointing(self, condition: Condition, limit_deg: float) -> list[Floats]:
         found, planes = [], condition.view.planes
         turns = _WITHIN_POINTING * limit_deg / 360 / math.sqrt(len(planes))
@@ -105,6 +117,10 @@ def _follow(rows: Rows, flanks: list[tuple[Condition, Floats]], problem: MaskPro
             problem.negative += tangents.pointing(condition, pointing)
         if math.isfinite(imbalance):
             problem.negative += tangents.balance(condition, imbalance)
+    if plan.phase and problem.negative and plan.beam.kind != DIFFERENCE:
+        is_free = plan.phase.periodic.all() and not plan.phase.is_tied
+        for k, condition in enumerate(plan.conditions):
+            problem.negative += tangents.held_phase(condition, _FREE_TURN if is_free and k == 0 else _BOUNDED_TURN)
 
 
 def _start(exchange: Exchange, ratios: list[Ratio]) -> Floats:
