@@ -142,6 +142,14 @@ def test_every_metric_equals_the_reference(folder, region, seed):
     assert column(result, "amplitude") * np.exp(1j * np.radians(column(result, "phase_deg"))) == pytest.approx(weights)
 
 
+@pytest.mark.parametrize("seed", [1438, 1815])
+def test_a_lobe_beside_an_elements_edge_is_found(folder, seed):
+    """Two outward cosine elements. A long step would cross the narrow dip where one of them goes out of view."""
+    spec = random_specs.fixed_spec(seed, folder)
+    result = evaluate(spec)
+    assert result.metrics["sll_db"] is not None and disagreements(spec, result) == []
+
+
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch:
         compared = failed = 0

@@ -28,6 +28,7 @@ _ROUGH_TERMS, _TURNED_TERM = 5e7, 10  # the most terms of the sum that are spent
 _RING_HEIGHTS = (0.0, 0.25, 0.5, 1.0, 1.5)  # times the root of the u-v step, which is about the z of its last sample
 _UNEVEN_RING_HEIGHTS = (2.0, 2.4, 2.75, 3.05, 3.3, 3.55, 3.8, 4.0)  # further rings, where the array is only nearly flat
 _DOUBT, _SEARCH_DOUBT, _ROUGH_DOUBT = 0.3, 0.02, 1.0  # of the second differences; see `GridSearch`
+_CUSP_KR = 30.0  # dense climbs among cusps take steps as short as for this kR, so that none jumps a narrow dip
 _HEAP_ROWS = 4096
 _CLIMB_TERMS = 100  # directions that one climb takes
 _EVERYWHERE = Interior(UP, -2.0, 2.0)
@@ -126,7 +127,10 @@ def extremes_within(
 def _search(
     model: ArrayModel, grid: Grid, view: View, accuracy: Accuracy, keep: int, zone: Interior | None, sense: float
 ) -> tuple[Floats, Peaks]:
-    rules = Climb(sense, model.manifold.kr, view.ends_at_horizon, 1e-10 if accuracy.exhaustive else 1e-7)
+    kr = model.manifold.kr
+    if accuracy is DENSE and model.manifold.has_cusps:
+        kr = max(kr, _CUSP_KR)
+    rules = Climb(sense, kr, view.ends_at_horizon, 1e-10 if accuracy.exhaustive else 1e-7)
     doubt = _DOUBT if model.manifold.is_smooth else _ROUGH_DOUBT
     doubt = doubt if accuracy.exhaustive else _SEARCH_DOUBT
     search = kernels.GridSearch(rules, zone or _EVERYWHERE, view.beam, zone is None, doubt, _FROM_GRID)

@@ -17,6 +17,7 @@ COMMANDS = {
     "`solve`, first run": ["solve", SPEC],
     "`solve`, later": ["solve", SPEC],
     "`solve --no-plots`, later": ["solve", SPEC, "--no-plots"],
+    "`evaluate` of the design, with plots": ["evaluate", "results/ffa_ncaa12/design.toml", "--out", "again"],
 }
 
 if __name__ == "__main__":
