@@ -1,5 +1,7 @@
 """The `arrayspec` command."""
 
+import atexit
+import gc
 import os
 import sys
 from typing import Annotated
@@ -51,6 +53,7 @@ def _options(
 
 def main() -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # before NumPy starts threads that would only be idle
+    atexit.register(gc.freeze)  # else Python's last collection, of all that numba and matplotlib hold, takes 0.4 s
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
