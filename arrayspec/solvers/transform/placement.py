@@ -4,6 +4,7 @@ Each limit is a spring with a multiplier of its own, as in `merit`. A layout is 
 every design that the search sees can be built. Lengths are in wavelengths.
 """
 
+import copy
 import math
 from abc import ABC, abstractmethod
 from typing import NamedTuple
@@ -18,6 +19,8 @@ from arrayspec.support.ndarrays import Floats, Generator
 
 _CLEARANCE = 2e-5  # wavelengths by which limits are drawn in, so that a spring may give a little
 _REPAIR_STEPS = 3000
+_PASS_SHARE, _OVERSHOOT = 0.03, 0.67  # of the worst excess, that a pass may leave; and of that, how far inside it aims
+_REPAIR_ENERGY = 1e4  # twice that of the worst spring; far above the least gain that L-BFGS goes on for
 DENSEST = 0.8  # of a hexagonal packing: what a start asks for at most
 _RADII = 400
 
@@ -100,35 +103,35 @@ class Placement(ABC):
         self.shifts, self.stiffness = 0.0, 0.0
 
     def repaired(self, x: Floats) -> Floats:
-        """The springs alone push the elements until all limits hold."""
-        kept, steps = (self.shifts, self.stiffness, self.listed()), 0
-        worst = float(self.excesses(self.positions(x)).max())
+        """The springs alone push the elements until all limits hold. A copy does that, so the multipliers stay."""
+        return _Repair(copy.copy(self)).of(x)
 
-        def energy(x: Floats) -> tuple[float, Floats]:
-            nonlocal steps, worst
-            positions, steps = self.positions(x), steps + 1
-            worst = float(self.excesses(positions).max())
-            value, by_position = self.penalty(positions, clearance)
-            return value, self.gradient(by_position)
 
-        unbounded = np.full(len(x), np.inf)
-        while worst > 0 and steps < _REPAIR_STEPS:
-            clearance, self.shifts, self.stiffness, before = (
-                max(0.02 * worst, _CLEARANCE / 4),
-                0.0,
-                1e4 / worst**2,
-                worst,
-            )
-            method = QuasiNewton(-unbounded, unbounded, min(worst * 3, self.longest))
-            x = method.minimise(energy, x, lambda: worst <= 0 or worst < 0.03 * before or steps >= _REPAIR_STEPS)  # noqa: B023
-            worst = float(self.excesses(self.positions(x)).max())
-        self.shifts, self.stiffness = kept[:2]
-        self.restore(kept[2])
+class _Repair:
+    """Passes that each cut the worst excess to a small share, with springs that are scaled to it."""
+
+    def __init__(self, placement: Placement) -> None:
+        self.placement, self.steps, self.worst, self.goal = placement, 0, math.inf, 0.0
+        placement.forget()
+
+    def _measure(self, positions: Floats) -> None:
+        self.worst = float(self.placement.excesses(positions).max())
+
+    def _energy(self, x: Floats) -> tuple[float, Floats]:
+        positions, self.steps = self.placement.positions(x), self.steps + 1
+        self._measure(positions)
+        value, by_position = self.placement.penalty(positions, max(_OVERSHOOT * self.goal, _CLEARANCE / 4))
+        return value, self.placement.gradient(by_position)
+
+    def _pass_is_over(self) -> bool:
+        return self.worst < self.goal or self.steps >= _REPAIR_STEPS
+
+    def of(self, x: Floats) -> Floats:
+        placement, unbounded = self.placement, np.full(len(x), np.inf)
+        self._measure(placement.positions(x))
+        while self.worst > 0 and self.steps < _REPAIR_STEPS:
+            self.goal, placement.stiffness = _PASS_SHARE * self.worst, _REPAIR_ENERGY / self.worst**2
+            method = QuasiNewton(-unbounded, unbounded, min(3 * self.worst, placement.longest))
+            x = method.minimise(self._energy, x, self._pass_is_over)
+            self._measure(placement.positions(x))
         return x
-
-    def listed(self) -> object:
-        """Which limits `shifts` belongs to, where that changes."""
-        return None
-
-    def restore(self, listed: object) -> None:  # noqa: B027
-        pass

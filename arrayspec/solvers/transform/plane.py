@@ -51,12 +51,6 @@ class Plane(Placement):
         back = (by_position[:, 0] + 1j * by_position[:, 1]) * self.turns.conj()
         return np.column_stack([np.bincount(self.leader, part) for part in (back.real, back.imag)]).ravel()
 
-    def listed(self) -> object:
-        return self._pairs, self._listed_at
-
-    def restore(self, listed: object) -> None:
-        self._pairs, self._listed_at = listed  # type: ignore[misc]
-
     def _list_pairs(self, z: Complexes) -> None:
         """Verlet's list: it holds until some element has moved by half of the skin."""
         if not self.apart or np.abs(z - self._listed_at).max() < _SKIN * self.apart / 2:
