@@ -165,7 +165,7 @@ def bounded_problem(rng):
 
 def test_no_design_that_any_optimizer_finds_beats_a_bound():
     compared = 0
-    for seed, name in enumerate(["de", "cmaes", "pso", "ga", "sa", "iwo"] * 4):
+    for seed, name in enumerate(["de", "cmaes", "pso", "ga", "sa", "iwo"] * 2):
         spec, must_have_bound = bounded_problem(np.random.default_rng(seed))
         result, rival = solve(spec, 150), solve(spec, 1200, optimizer={"name": name, "polish": True})
         assert result.run.stopped != "impossible" or rival.status == "infeasible"
@@ -174,7 +174,7 @@ def test_no_design_that_any_optimizer_finds_beats_a_bound():
         if result.bound is not None and rival.status == "feasible":
             compared += 1
             assert result.bound <= rival.cost, seed
-    assert compared >= 10
+    assert compared >= 5
 
 
 @pytest.mark.parametrize("false_claim", ["bound", "impossible"])

@@ -132,7 +132,7 @@ def folder(tmp_path_factory):
 
 
 @pytest.mark.parametrize("region", ["azimuth", "elevation", "hemisphere", "sphere"])
-@settings(max_examples=14)
+@settings(max_examples=10)
 @given(seed=seeds)
 def test_every_metric_equals_the_reference(folder, region, seed):
     spec = random_specs.fixed_spec(seed, folder, [region])

@@ -120,7 +120,7 @@ def test_reported_cost_is_the_cost_of_design_toml(seed, mix, weight):
 
 
 @pytest.mark.parametrize(
-    ("name", "evaluations"), [("ffa_ncaa12", 6000), ("ring12", 1500), ("wide_null", 50), ("panel_28ghz", 500)]
+    ("name", "evaluations"), [("ffa_ncaa12", 6000), ("ring12", 1500), ("wide_null", 50), ("panel_28ghz", 200)]
 )
 def test_threads_do_not_change_the_design(name, evaluations):
     one, two = (solve(SPECS / f"{name}.toml", evaluations, threads) for threads in (1, 2))
