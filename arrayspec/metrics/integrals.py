@@ -28,10 +28,17 @@ def _cells(pattern: SampledPattern) -> _Cells:
     count = max(_LEAST_CELLS, int(2 * cut.found.samples.shape[1] * (high - low)))
     step = (high - low) / count
     turns = low + step * (np.arange(count) + 0.5)
-    power = pattern.model.power(along(pattern.view.planes[0], turns)) / pattern.peak[:, None]
-    from_middle = turns - cut.nulls.mean(1, keepdims=True)
-    past_null = np.abs(from_middle - np.rint(from_middle)) - np.diff(cut.nulls) / 2
-    return _Cells(power, np.nan_to_num(np.clip(past_null / step + 0.5, 0, 1)), 360 * step)
+    # The steps are in place, because for a swarm a new array takes longer than the arithmetic on it.
+    power = pattern.model.power(along(pattern.view.planes[0], turns))
+    power /= pattern.peak[:, None]
+    outside = turns - cut.nulls.mean(1, keepdims=True)
+    outside -= np.rint(outside)
+    np.abs(outside, out=outside)  # turns from the main lobe's middle
+    outside -= np.diff(cut.nulls) / 2
+    outside /= step
+    outside += 0.5
+    np.fmax(outside, 0, out=outside)  # also 0 where there are no nulls
+    return _Cells(power, np.minimum(outside, 1, out=outside), 360 * step)
 
 
 class CutIntegral(Kind):
@@ -55,7 +62,14 @@ class SidelobeExcess(CutIntegral):
 
     def measure(self, pattern: SampledPattern, query: Query) -> Floats:
         power, outside, width = _cells(pattern)
-        return (np.maximum(10 * np.log10(power) - (query.above_db or 0.0), 0) * outside).sum(1) * width
+        above_db = query.above_db or 0.0
+        below = power <= 10 ** (above_db / 10)  # most cells; their logarithms are not needed
+        excess = np.log10(power, out=power, where=~below)
+        excess *= 10
+        excess -= above_db
+        np.putmask(excess, below, 0)
+        excess *= outside
+        return excess.sum(1) * width
 
 
 class PatternArea(CutIntegral):
