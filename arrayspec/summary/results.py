@@ -11,7 +11,7 @@ from arrayspec.units import frequency_text
 if TYPE_CHECKING:
     from arrayspec.result import ConstraintRow, Result
 
-_STOPPED = {"converged": "; many starts agree", "interrupted": "; interrupted"}
+_STOPPED = {"converged": "; converged", "interrupted": "; interrupted"}
 _OF_EACH_CONDITION = (
     "sll_db",
     "level_db",
