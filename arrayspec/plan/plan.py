@@ -132,6 +132,17 @@ class Plan:
         """The lowest amplitude, beside `highest`, that is safely within the limit on dynamic range; 0 with no limit."""
         return highest * 10 ** (-max(self.limits_on(AmplitudeRange)[1] - _RANGE_MARGIN_DB, 0) / 20)
 
+    def state_range(self, variable: Variable, origin: Floats) -> tuple[Floats, Floats]:
+        """Each column's lowest and highest state, counted from the shares `origin`, which for an amplitude are 0.
+
+        The limit on dynamic range is kept by leaving out the lowest states.
+        """
+        lowest, highest = -np.floor(origin / variable.stride + 1e-9), np.floor((1 - origin) / variable.stride + 1e-9)
+        if variable is self.amplitude:
+            least = self.least_amplitude(variable.bounds.high.max())
+            lowest = np.ceil(variable.shares(np.full(self.count, least)) / variable.stride - 1e-3)
+        return lowest, highest
+
     def subarray_sizes(self, points: Floats) -> Ints:
         """The sizes [P, S] of the subarrays, where they are free."""
         assert self.sizes is not None

@@ -33,12 +33,9 @@ def _log_uniform(rng: Generator, low: float, high: float) -> float:
 
 
 def _state_range(plan: Plan, variable: Variable, origin: Floats) -> Ints:
-    """[2, columns], counted from the shares `origin`. The dynamic range is kept by leaving out the lowest states."""
-    lowest, highest = -np.floor(origin / variable.stride + 1e-9), np.floor((1 - origin) / variable.stride + 1e-9)
-    if variable is plan.amplitude:
-        least = plan.least_amplitude(variable.bounds.high.max())
-        lowest = np.ceil(variable.shares(np.full(plan.count, least)) / variable.stride - 1e-3)
-    return np.where(variable.periodic, [[-_ANY_STATE], [_ANY_STATE]], [lowest, highest]).astype(np.int64)
+    """[2, columns]. A phase that wraps has no end."""
+    ends = plan.state_range(variable, origin)
+    return np.where(variable.periodic, [[-_ANY_STATE], [_ANY_STATE]], ends).astype(np.int64)
 
 
 class Annealing:

@@ -80,11 +80,7 @@ class Round:
     def _rules(self, fewest: float, most: float) -> kernels.Rules:
         """The states that each column may take, and the limits on count and separation that moves must keep."""
         plan, variable, columns = self.search.plan, self.variable, self.columns
-        lowest = -np.floor(self.origin / variable.stride + 1e-9)
-        highest = np.floor((1 - self.origin) / variable.stride + 1e-9)
-        if variable is plan.amplitude:  # the dynamic range is kept by leaving out the lowest states
-            least = plan.least_amplitude(variable.bounds.high.max())
-            lowest = np.ceil(variable.shares(np.full(plan.count, least)) / variable.stride - 1e-3)
+        lowest, highest = plan.state_range(variable, self.origin)
         switched = np.zeros(plan.count) if variable.is_phase else (self.factor != 0) & (self.rest == 0)
         members = np.bincount(variable.bounds.source, switched, variable.size)[columns].astype(np.int64)
         counts, others = (0, 0), int(np.count_nonzero(self.rest))

@@ -13,7 +13,9 @@ from arrayspec.support.lazy import lazy
 from arrayspec.support.ndarrays import Bools, Complexes, Floats, Generator
 
 _SKIN = 0.7  # of the separation: pairs that are this much farther apart are still listed
-_LATTICE_SLACK, _OFFSETS = 1 + 1e-6, 4
+ROW_PITCH = math.sqrt(0.75)  # of a hexagonal packing, over its spacing d; so each element takes up this times d^2
+_LATTICE_SLACK = 1 + 1e-6  # on the spacing of a starting lattice, so that rounding breaks no separation
+_OFFSETS = 4  # shifts of that lattice that are tried along each axis
 _GOLDEN_ANGLE = math.pi * (3 - math.sqrt(5))
 
 
@@ -98,15 +100,15 @@ class Plane(Placement):
         pitch = self.apart * _LATTICE_SLACK
         most = int(2 * self._half.max() / pitch) + 2
         column, row = np.mgrid[-most:most, -most:most].reshape(2, -1)
-        sites = pitch * np.column_stack([column + row % 2 / 2, row * math.sqrt(0.75)])
-        offsets = pitch * np.mgrid[:_OFFSETS, :_OFFSETS].reshape(2, -1).T / _OFFSETS * [1, math.sqrt(0.75)]
+        sites = pitch * np.column_stack([column + row % 2 / 2, row * ROW_PITCH])
+        offsets = pitch * np.mgrid[:_OFFSETS, :_OFFSETS].reshape(2, -1).T / _OFFSETS * [1, ROW_PITCH]
         tried = ((sites + offset)[:, axes] for axes in ([0, 1], [1, 0]) for offset in offsets)
         return max((xy[self._inside(xy)] for xy in tried), key=len)
 
     @property
     def is_crowded(self) -> bool:
         area = min(4 * self._half.prod(), math.pi * min(self.radius, self.reach) ** 2)
-        return bool(self.count * math.sqrt(0.75) * self.apart**2 > DENSEST * area)
+        return bool(self.count * ROW_PITCH * self.apart**2 > DENSEST * area)
 
     def start(self, taper: Taper, rng: Generator) -> Floats:
         """A sunflower spiral with a tapered density, or a thinned lattice where a spiral has no room.
@@ -120,7 +122,7 @@ class Plane(Placement):
         if self.order == 1 and self.is_crowded and len(sites := self._lattice) >= self.count:
             chance = np.exp(-taper.depth * ((sites / self._half) ** 2).sum(1))
             return sites[np.argsort(rng.exponential(size=len(sites)) / chance)[: self.count]].ravel()
-        cell = math.sqrt(0.75) * max(self.apart, 1e-6) ** 2  # of each element, in a hexagonal packing
+        cell = ROW_PITCH * max(self.apart, 1e-6) ** 2  # of each element, in a hexagonal packing
         half = np.minimum(self._half, max(taper.across / 2, math.sqrt(self.count * cell / DENSEST**2 / math.pi)))
         room = math.pi * half.prod() / cell
         number = np.arange(self.leaders)

@@ -15,7 +15,7 @@ from arrayspec.pattern.zones import Zone
 from arrayspec.plan.conditions import Condition
 from arrayspec.plan.plan import Plan
 from arrayspec.solvers.transform.grid import Frame
-from arrayspec.solvers.transform.plane import Plane
+from arrayspec.solvers.transform.plane import ROW_PITCH, Plane
 from arrayspec.solvers.transform.quantities import needs_quadrature
 from arrayspec.spec.bounds import line_axis
 from arrayspec.support.ndarrays import Floats, Ints
@@ -151,6 +151,6 @@ def orders(plan: Plan) -> list[int]:
     plane = Plane(plan, 1, WHOLE)
     if plane.is_crowded:
         return [1]
-    has_room = plan.count * math.sqrt(0.75) * plane.apart**2 < _ROUND_PACKING * math.pi * plane.half_sides.min() ** 2
+    has_room = plan.count * ROW_PITCH * plane.apart**2 < _ROUND_PACKING * math.pi * plane.half_sides.min() ** 2
     odd = [n for n in _ODD_ORDERS if has_room and plan.count % n <= 1 and plan.count // n >= _FEWEST_LEADERS]
     return [*odd, 1] if plan.count >= _SYMMETRY_PAYS_FROM else [1, *odd]
