@@ -6,14 +6,14 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from arrayspec.driver import evaluate, solve
     from arrayspec.errors import ArrayspecError
-    from arrayspec.notebook import export, plot, tolerance
+    from arrayspec.findings.patterns import pattern_db
+    from arrayspec.notebook import export, plot, report, sweep, tolerance
     from arrayspec.optimizers.base import Optimizer, register_optimizer
-    from arrayspec.report.patterns import pattern_db
     from arrayspec.result import Result, load_result
     from arrayspec.spec.load import load_spec
     from arrayspec.spec.model import Spec
 
-__version__ = "1.1.0"
+__version__ = "1.2.0"
 __all__ = [
     "ArrayspecError",
     "Optimizer",
@@ -26,7 +26,9 @@ __all__ = [
     "pattern_db",
     "plot",
     "register_optimizer",
+    "report",
     "solve",
+    "sweep",
     "tolerance",
 ]
 
@@ -40,10 +42,12 @@ _HOMES = {
     "export": "notebook",
     "load_result": "result",
     "load_spec": "spec.load",
-    "pattern_db": "report.patterns",
+    "pattern_db": "findings.patterns",
     "plot": "notebook",
     "register_optimizer": "optimizers.base",
+    "report": "notebook",
     "solve": "driver",
+    "sweep": "notebook",
     "tolerance": "notebook",
 }
 

@@ -1,14 +1,15 @@
-"""The result of `solve` and `evaluate`, as it stands in result.json."""
+"""The result of `solve` and `evaluate`, and reading it back."""
 
+import functools
 import json
 import os
 import re
 from collections.abc import Callable
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Any, Literal
 
 import numpy as np
-from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
+from pydantic import ValidationError
 
 from arrayspec import limits
 from arrayspec.errors import ArrayspecError
@@ -16,137 +17,46 @@ from arrayspec.formats.gains import Gains
 from arrayspec.formats.json_text import json_text
 from arrayspec.formats.port_set import sha256
 from arrayspec.formats.text import one_line, read_text
-from arrayspec.result_view import ResultView
+from arrayspec.records import ElementTable, ModeRecord, ResultRecord, SetFile
+from arrayspec.records import Metrics as Metrics
+from arrayspec.records import Run as Run
+from arrayspec.records import Stage as Stage
 from arrayspec.spec.elements import gains_at
-from arrayspec.spec.load import refuse_newer, validate
-from arrayspec.spec.meaning import frequencies
-from arrayspec.spec.model import FORMAT, Spec
-from arrayspec.spec.source import from_data
+from arrayspec.spec.load import Contents, validate
+from arrayspec.spec.model import Spec
+from arrayspec.spec.modes import beams_of
+from arrayspec.spec.source import from_data, refuse_newer
+from arrayspec.summary import blocks, results
 from arrayspec.support.registry import fold
 
 RESULT_FILE = "result.json"
 ELEMENT_FILE = "element.csv"  # beside design.toml, which names it
 _SET_KEYS = ("file", "files", "touchstone")  # of an embedded geometry
-Metrics = dict[str, float | int | None]
-Bounded = Annotated[float, Field(ge=-1e12, le=1e12)]
 
 
-class Record(BaseModel):
-    model_config = ConfigDict(extra="allow", frozen=True, allow_inf_nan=False, defer_build=True)
-
-
-class ElementRow(Record):
-    """In wavelengths. The phase includes steering."""
-
-    x: Bounded
-    y: Bounded
-    z: Bounded
-    amplitude: Annotated[float, Field(ge=0, le=1e12)]
-    phase_deg: Bounded
-
-
-class TermRow(Record):
-    """A cost or constraint with its own keys, and its metric's value under the condition that is worst for it."""
-
-    metric: str
-    value: float | None
-
-
-class CostRow(TermRow):
-    cost: float
-
-
-class ConstraintRow(TermRow):
-    met: bool
-
-
-class ConditionRow(Record):
-    theta_deg: float
-    phi_deg: float
-    frequency_hz: float | None
-    metrics: Metrics
-
-
-class Stage(Record):
-    """The best design at the end of a named optimizer's own search, or of the polish after it."""
-
-    name: str
-    evaluations: int
-    cost: float
-    feasible: bool
-    metrics: Metrics
-
-
-class Run(Record):
-    optimizer: str
-    seed: int
-    evaluations: int
-    seconds: float
-    stopped: str
-    method: str = ""
-    stages: list[Stage] = []
-    history: list[tuple[int, float, float]] = []  # evaluations, seconds and cost of ever better feasible designs
-
-
-class ElementTable(Record):
-    """The content of `element.file`, so that a result needs no other file."""
-
-    frequency_hz: float | None
-    theta_deg: Annotated[list[Annotated[float, Field(ge=0, le=180)]], Field(min_length=1)]
-    phi_deg: Annotated[list[Annotated[float, Field(ge=0, lt=360)]], Field(min_length=1)]
-    gain_db: list[list[Bounded]]
-    field: list[list[Bounded]] | None = None  # for each theta and then each phi: Re and Im of E_theta and of E_phi
-
-    @model_validator(mode="after")
-    def _is_grid(self) -> "ElementTable":
-        rising = all(np.diff(axis).min(initial=1) > 0 for axis in (self.theta_deg, self.phi_deg))
-        if not rising or [len(row) for row in self.gain_db] != [len(self.phi_deg)] * len(self.theta_deg):
-            raise ValueError("is not a grid of theta and phi")
-        if self.field is not None and [len(row) for row in self.field] != [4 * len(self.phi_deg)] * len(self.theta_deg):
-            raise ValueError("has a field that does not fit its grid")
-        if self.field is not None and not any(map(any, self.field)):
-            raise ValueError("has a field that is all zero")
-        return self
-
-
-class SetFile(Record):
-    """A file of an embedded set. A set is too large to be part of a result, which therefore needs these files."""
-
-    path: str
-    sha256: str
-
-
-class Result(Record, ResultView):
+class Result(ResultRecord):
     """A design and its figures. Each attribute is the key of that name in result.json."""
 
-    format: int = FORMAT
-    name: str
-    status: Literal["optimal", "feasible", "infeasible"]
-    metrics: Metrics
-    constraints: list[ConstraintRow] = []
-    costs: list[CostRow] = []
-    cost: float
-    bound: float | None = None
-    unproved: str = ""  # why there is no bound, or why the cost is not near it
-    warnings: list[str] = []
-    files_read: list[str] = []
-    uniform: Metrics = {}
-    conditions: list[ConditionRow] = []
-    elements: Annotated[list[ElementRow], Field(min_length=1)]
-    run: Run
-    spec: dict[str, Any]
-    design: dict[str, Any]
-    element_tables: list[ElementTable] = []
-    set_files: list[SetFile] = []
+    def _repr_html_(self) -> str:
+        return str(blocks.as_html(results.summary(self)))
+
+    def _repr_mimebundle_(self, include: object = None, exclude: object = None) -> dict[str, str]:
+        """With a short plain text, since a notebook would else store every element in its file."""
+        return {"text/plain": "\n".join(map(one_line, results.in_brief(self))), "text/html": self._repr_html_()}
 
     def to_json(self) -> str:
         """The text of result.json."""
         return json_text(self.model_dump())
 
 
+def element_file(mode: str) -> str:
+    """The name under which design.toml has the element file of the top level, or of a mode."""
+    return f"element_{mode}.csv" if mode else ELEMENT_FILE
+
+
 def element_tables(spec: Spec) -> list[ElementTable]:
     """Fields take four times the room of gains, so they are kept only at the frequencies that the spec uses."""
-    used = [gains_at(spec, hertz) for hertz in frequencies(spec)] if spec._gains else []
+    used = [gains_at(spec, hertz) for _, hertz in beams_of(spec)] if spec._gains else []
     tables = []
     for table in spec._gains:
         field = None
@@ -157,7 +67,7 @@ def element_tables(spec: Spec) -> list[ElementTable]:
     return tables
 
 
-def gains_of(result: Result) -> list[Gains]:
+def gains_of(result: ResultRecord | ModeRecord) -> list[Gains]:
     tables = []
     for table in result.element_tables:
         theta, phi, gain = map(np.array, (table.theta_deg, table.phi_deg, table.gain_db))
@@ -226,6 +136,23 @@ def _moved(result: Result, old_root: list[str], root: Path) -> Result:
     return result.model_copy(update={"set_files": files, **parts})
 
 
+def _names_file(data: Any, has_set: bool, has_element: bool) -> bool:
+    """Whether the top level's or a mode's keys would have a file read, other than those that the result holds."""
+
+    def at(*path: str) -> Any:
+        return functools.reduce(lambda node, key: node.get(key) if isinstance(node, dict) else None, path, data)
+
+    tables = ["excitation", "feed", *["geometry"] * (not has_set), *["element"] * (not has_element)]
+    states = at("excitation", "phase_states"), at("variables", "phase_deg", "states")
+    return any(at(table, "file") is not None for table in tables) or any(isinstance(each, str) for each in states)
+
+
+def _matching(result: Result, spec: Spec) -> Spec:
+    if spec.modes.keys() != result.modes.keys():
+        raise ArrayspecError(one_line(f"the modes of the result '{result.name}' are not those of its design"))
+    return spec
+
+
 def spec_of(result: Result, part: Literal["spec", "design"]) -> Spec:
     """The problem that was solved, or the design as a spec. No file is read but those of an embedded set."""
     label = f"{part} of the result '{result.name}'"
@@ -234,12 +161,22 @@ def spec_of(result: Result, part: Literal["spec", "design"]) -> Spec:
     has_set = isinstance(geometry, dict) and fold(geometry.get("kind")) == "embedded"
     if has_set:
         _check_set(result, data["geometry"])
-    for table, is_held in (("geometry", has_set), ("excitation", False), ("element", bool(result.element_tables))):
-        if isinstance(data.get(table), dict) and "file" in data[table] and not is_held:
-            raise ArrayspecError(one_line(f"the {label} names a file whose content the result does not hold"))
+    parts = [(data, bool(result.element_tables))]
+    for name, mode in modes.items() if isinstance(modes := data.get("modes"), dict) else ():
+        parts.append((mode, name in result.modes and bool(result.modes[name].element_tables)))
+    if any(_names_file(keys, has_set, has_element) for keys, has_element in parts):
+        raise ArrayspecError(one_line(f"the {label} names a file whose content the result does not hold"))
     # How the design was found does not matter here, and its optimizer may be one that only another process knew.
     kept = {key: value for key, value in data.items() if key != "optimizer"}
-    return validate(from_data(kept, label), gains_of(result), solved=True)
+    contents = Contents(gains_of(result), mode_gains={name: gains_of(mode) for name, mode in result.modes.items()})
+    try:
+        return _matching(result, validate(from_data(kept, label), contents, solved=True))
+    except ArrayspecError as error:
+        if not has_set or "geometry.phase_origin: is missing" not in str(error):
+            raise
+    # A result of 1.1 took HFSS's patterns to be about each element without saying so.
+    kept["geometry"] = kept["geometry"] | {"phase_origin": "element"}
+    return validate(from_data(kept, label), contents, solved=True)
 
 
 def result_file(path: str | os.PathLike[str]) -> Path:

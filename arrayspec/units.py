@@ -5,13 +5,13 @@ SAME_FREQUENCY = 2e-4  # of a frequency: files round theirs, and NEC-2 prints fi
 METRES = {"m": 1.0, "cm": 1e-2, "mm": 1e-3}
 
 
-def wavelength(unit: str, frequency_hz: float | None) -> float:
+def wavelength(unit: str, frequency_hz: float | None, speed_m_s: float = SPEED_OF_LIGHT) -> float:
     """The length of one wavelength in `unit`."""
     if unit == "wavelength":
         return 1.0
     if frequency_hz is None:
         raise ValueError(f"lengths in {unit} need frequency_hz")
-    return SPEED_OF_LIGHT / frequency_hz / METRES[unit]
+    return speed_m_s / frequency_hz / METRES[unit]
 
 
 def frequency_text(hertz: float) -> str:

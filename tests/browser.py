@@ -29,9 +29,10 @@ def chromium():
 
 
 @contextlib.contextmanager
-def opened(browser, path, width=1100):
+def opened(browser, path, width=1100, touch=False):
     address, errors, requests = path.resolve().as_uri(), [], []
-    with contextlib.closing(browser.new_context(viewport={"width": width, "height": 800}, offline=True)) as context:
+    device = {"viewport": {"width": width, "height": 800}, "has_touch": touch, "is_mobile": touch}
+    with contextlib.closing(browser.new_context(**device, offline=True)) as context:
         page = context.new_page()
         page.on("console", lambda message: message.type == "error" and errors.append(message.text))
         page.on("pageerror", lambda error: errors.append(str(error)))

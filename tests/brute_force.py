@@ -6,12 +6,16 @@ smaller patches of samples. That suits arrays of up to some five wavelengths acr
 
 from functools import cached_property, partial
 
+import brute_feed
 import numpy as np
 
 STEP_DEG = 0.005
 CIRCLE = np.radians(np.arange(72_000) * STEP_DEG)
-PATCH = np.stack(np.meshgrid(np.arange(-3, 4), np.arange(-3, 4)), -1).reshape(-1, 2) / 3
+# A round patch, whose highest point lies straight uphill. That of a square one is drawn towards a corner.
+_BEARINGS = np.arange(32) * np.pi / 16
+PATCH = np.concatenate([[[0, 0]], *(radius * np.c_[np.cos(_BEARINGS), np.sin(_BEARINGS)] for radius in (0.4, 1))])
 LOOKS = {"x": [[0, 1, 0], [0, 0, 1], [1, 0, 0]], "y": [[-1, 0, 0], [0, 0, 1], [0, 1, 0]], "z": np.eye(3)}
+FRONTS = {"yz": "x", "xz": "y"}  # of upright grids
 
 
 def unit(theta_deg, phi_deg):
@@ -66,6 +70,10 @@ class Antenna:
         if self.element.get("model") == "cosine":
             exponent = self.element.get("exponent", 1)
             return (np.where(z > 1e-11, z, 0) ** (exponent / 2) if exponent else 1.0 * (z > -1e-11))[:, None]
+        if self.element.get("model") == "3gpp":
+            theta, phi = np.degrees([np.arccos(np.clip(y, -1, 1)), np.arctan2(x, z)])
+            vertical, horizontal = (np.minimum(12 * (angle / 65) ** 2, 30) for angle in (theta - 90, phi))
+            return 10 ** (-np.minimum(vertical + horizontal, 30) / 20)[:, None]
         if self.element.get("model") == "dipole":
             size = np.where(x * x + y * y > 1e-12, np.cos(np.pi / 2 * z) / np.maximum(x * x + y * y, 1e-12), np.pi / 4)
             return np.cross(directions, frame[2]) * size[:, None]
@@ -81,6 +89,11 @@ class Antenna:
         else:
             field = (terms @ self.weights)[:, None] * self._element(self.frames[0], flat)
         return (field.real**2 + field.imag**2).sum(1).reshape(np.shape(directions)[:-1])
+
+    def in_phase(self, directions):
+        """The field [M] if all elements added up. The sum's rounding is a share of this."""
+        each = zip(np.abs(self.weights), self.frames, strict=True)
+        return sum(size * np.linalg.norm(self._element(frame, directions), axis=1) for size, frame in each)
 
     def mean_power(self):
         """Gauss-Legendre in theta over each half of the sphere, about the elements' own axis if they share one."""
@@ -109,7 +122,7 @@ class Circle:
             """The highest; of equals the first, or its mirror image if that alone is visible."""
             top = next(top for top in tops if field[top] >= field[tops].max() * (1 - 1e-6))
             x, y, z = self.directions[top]
-            if z < -1e-6:
+            if z < -1e-6 and top:  # the beam itself is never given up for an image
                 image = np.linalg.norm(self.directions - [x, y, -z], axis=1).argmin()
                 mirrored = angle_deg(self.directions[image], np.array([x, y, -z])) < STEP_DEG
                 if mirrored and np.isclose(antenna.power(np.array([x, y, -z])), power[top], 1e-9, 0):
@@ -117,7 +130,7 @@ class Circle:
             return top
 
         climbs = [np.argmax(np.append(np.diff(side), -1) <= noise) for side in flanks(0)]
-        top = preferred(np.array([climbs[0], -climbs[1] % count]))
+        top = preferred(np.array([top for top in (climbs[0], -climbs[1] % count) if top] or [0]))
         while True:
             drops = [np.argmax(side**2 < half * power[top]) for side in flanks(top)]
             lobe = np.arange(top - (drops[1] or count) + 1, top + (drops[0] or count)) % count
@@ -126,16 +139,27 @@ class Circle:
             top = preferred(np.array([lobe[field[lobe].argmax()]]))
         self.top, self.peak = top, power[top]
         self.hpbw = self.fnbw = None
-        self.outside, self.nulls = np.zeros(count, bool), []
+        self.outside, self.nulls, self._ends = np.zeros(count, bool), [], []
         if drops[0]:
             self.hpbw = (drops[0] + drops[1] - 1) * STEP_DEG
-            for side, drop in zip(flanks(top), drops, strict=True):
+            for side, drop, way in zip(flanks(top), drops, (1, -1), strict=True):
                 rise = drop + np.argmax(np.append(np.diff(side[drop:]), 1) > noise)
-                level, dead = np.flatnonzero(side[drop : rise + 1] <= side[rise] + noise), side[drop : rise + 1] == 0
-                self.nulls.append(drop + (dead.argmax() if dead.any() else (level[0] + level[-1]) // 2))
+                level = drop + np.flatnonzero(side[drop : rise + 1] <= side[rise] + noise)
+                if len(level) > 1:  # where the elements themselves fade, so does the rounding
+                    rounding = 1e-12 * antenna.in_phase(self.directions[(top + way * level) % count])
+                    level = level[side[level] <= side[level].min() + rounding]
+                dead = side[drop : rise + 1] == 0
+                self.nulls.append(drop + dead.argmax() if dead.any() else (level[0] + level[-1]) // 2)
+                a, b, c = side.take(self.nulls[-1] + np.arange(-1, 2), mode="wrap") ** 2
+                self._ends.append(self.nulls[-1] + ((a - c) / (a - 2 * b + c) / 2 if 0 < b < min(a, c) else 0))
             self.fnbw = sum(self.nulls) * STEP_DEG
             self.outside[:] = True
             self.outside[np.arange(top - self.nulls[1], top + self.nulls[0] + 1) % count] = False
+
+    def is_outside(self, turns):
+        """Whether angles from the beam lie outside the first nulls, which a parabola places between the samples."""
+        after, before = self._ends or (np.inf, 0)
+        return (turns * len(self.power) - self.top + before) % len(self.power) > after + before
 
     def shoulder_slope(self):
         """In dB for a factor of e in the angle from the top."""
@@ -147,7 +171,9 @@ class Circle:
             past = tops[10 * tops > null][:1]
             tops = np.concatenate([tops[10 * tops <= null], past[slope[past] > 0]])
             tops = tops[side[10 * tops] < self.peak / 2]
-            relative = np.abs(slope[tops]) / np.maximum(side[10 * tops], 1e-300)
+            fine = np.gradient(side)  # each inflection is then placed on the finest samples
+            tops = np.array([10 * top - 9 + fine[10 * top - 9 : 10 * top + 10].argmax() for top in tops], int)
+            relative = np.abs(fine[tops]) / np.maximum(side[tops], 1e-300)
             found += [10 / np.log(10) * relative.min() * tops[relative.argmin()]] if len(tops) else []
         return min(found, default=None)
 
@@ -157,6 +183,7 @@ class Pattern:
 
     def __init__(self, antenna, region, theta_deg, phi_deg, half=0.5):
         self.antenna, self.region, self.half, self.beam = antenna, region, half, unit(theta_deg, phi_deg)
+        self.theta_deg, self.phi_deg = theta_deg, phi_deg
         self.is_cut, self.upper = region in ("azimuth", "elevation"), region in ("elevation", "hemisphere")
         ways = {"elevation": unit(theta_deg + 90, phi_deg), "azimuth": unit(90, phi_deg + 90)}
         self.ways = [ways[region]] if self.is_cut else list(ways.values())
@@ -173,6 +200,19 @@ class Pattern:
 
     def visible(self, directions):
         return directions[..., 2] >= (-1e-12 if self.upper else -2)
+
+    def uphill(self, direction, step=0.002):
+        """Along the gradient for as long as that rises. A patch would slip off a path that runs along a valley."""
+        height = self.antenna.power(direction)
+        while True:
+            ways = tangents(direction)
+            around = direction + 1e-6 * np.r_[ways, -ways]
+            slope = np.subtract(*self.antenna.power(around / np.linalg.norm(around, axis=1)[:, None]).reshape(2, 2))
+            ahead = direction + step * slope @ ways / (np.linalg.norm(slope) or 1)
+            ahead /= np.linalg.norm(ahead)
+            if not self.visible(ahead) or not self.antenna.power(ahead) > height * (1 + 1e-9):
+                return direction
+            direction, height = ahead, self.antenna.power(ahead)
 
     def climb(self, direction, sign=1, size=0.004):
         height, first = sign * self.antenna.power(direction), size
@@ -217,7 +257,7 @@ class Pattern:
             side = cut.power[cut.outside & self.visible(cut.directions)].max(initial=0)
             return cut.peak, cut.directions[cut.top], side if side > self.floor else None
         directions, power = self.grid
-        peak, top = self.climb(self.beam)
+        peak, top = self.climb(self.uphill(self.beam))
         while True:
             joined = self._joined(top, self.half * peak)
             tops = [(i, j) for i, j in self._tops() if joined[i, j] and power[i, j] > 0.99 * peak][:4]
@@ -293,7 +333,9 @@ class Pattern:
         found += [power[held].min(), power[held].max()] if held.any() else []
         for sign in (1, -1):
             tops = self._tops(sign)
-            for i, j in tops[held[tuple(tops.T)]][:3]:
+            away = angle_deg(directions[tuple(tops.T)], axis)  # a top's nearest sample may lie just outside
+            beside = ~held[tuple(tops.T)] & (away > near - 1) & (away < far + 1)
+            for i, j in (*tops[held[tuple(tops.T)]][:3], *tops[beside][:3]):
                 level, at = self.climb(directions[i, j], sign)
                 found += [level] if inside(at) else []
         return np.array(found)
@@ -311,13 +353,22 @@ class Pattern:
 
     def integrals(self, above_db):
         cut = self.circles[0]
-        visible = self.visible(cut.directions)
-        power, outside = cut.power[visible] / cut.peak, cut.outside[visible]
+        # The midpoint rule, on cells that end at the horizon and are finer beside it: the sidelobes may be a sliver.
+        edges = np.linspace(-180, 180, 72_001)
+        if self.upper:
+            fine = 90 - np.linspace(0, 0.5, 10_001)
+            edges = np.unique(np.r_[-fine, edges[np.abs(edges) < 89.5], fine]) - self.theta_deg
+        angle, step = np.radians(edges[1:] + edges[:-1]) / 2, np.diff(edges)
+        power = (
+            self.antenna.power(np.outer(np.cos(angle), self.beam) + np.outer(np.sin(angle), self.ways[0])) / cut.peak
+        )
+        outside = cut.is_outside(angle / (2 * np.pi))
+        main = power @ (step * ~outside)  # 0 if all of the main lobe is below the horizon
         return {
-            "sidelobe_excess_db_deg": np.maximum(10 * np.log10(power[outside] + 1e-30) - above_db, 0).sum() * STEP_DEG,
-            "pattern_area_deg": np.sqrt(power).sum() * STEP_DEG,
-            "cut_directivity_db": -db(power.mean()),
-            "main_lobe_ratio_db": self.lobes[2] and db(power[~outside].sum() / power[outside].sum()),
+            "sidelobe_excess_db_deg": np.maximum(10 * np.log10(power + 1e-30) - above_db, 0) @ (step * outside),
+            "pattern_area_deg": np.sqrt(power) @ step,
+            "cut_directivity_db": -db(power @ step / step.sum()),
+            "main_lobe_ratio_db": db(main / (power @ (step * outside))) if self.lobes[2] and main else None,
         }
 
 
@@ -333,18 +384,82 @@ def layout_metrics(positions, amplitude):
     }
 
 
-def patterns(spec, positions, half=0.5):
-    """A Pattern for each condition of a spec whose beam, region and lists of weights are all written out."""
-    excitation, operating, region = spec["excitation"], spec.get("operating", {}), spec["pattern"]["region"]
-    home = spec["beam"]["theta_deg"], spec["beam"]["phi_deg"]
-    for theta, phi in [home, *operating.get("scan_deg", [])]:
-        if region == "elevation" and (theta == 0 or (phi - home[1]) % 180 == 0):  # the scan is in the cut's plane
-            theta, phi = theta * np.cos(np.radians(phi - home[1])), home[1]
-        steering = -positions @ unit(theta, phi)
-        turns = np.array(excitation["phase_deg"]) / 360 + steering
-        if "phase_bits" in excitation:
-            turns = np.floor(turns * 2 ** excitation["phase_bits"] + 0.5 + 1e-9) / 2 ** excitation["phase_bits"]
+def groups(spec, count):
+    """The number of each element's subarray, from 0. A grid's elements run along x, row by row."""
+    given, n = spec.get("subarrays", {"size": 1}), np.arange(count)
+    if "sizes" in given:
+        return np.repeat(np.arange(len(given["sizes"])), given["sizes"])
+    if isinstance(given.get("size"), list):
+        (across, down), columns = given["size"], spec["geometry"]["columns"]
+        return n // columns // down * (columns // across) + n % columns // across
+    return np.array(given["index"]) if "index" in given else n // given["size"]
+
+
+def beams(spec):
+    """Theta and phi of the beam, the scan angles and the cone."""
+    operating, region = spec.get("operating", {}), spec["pattern"]["region"]
+    theta, phi = spec["beam"]["theta_deg"], spec["beam"]["phi_deg"]
+    found = [(theta, phi), *operating.get("scan_deg", [])]
+    radius, widest, step = 0, operating.get("scan_cone_deg", 0), operating.get("scan_step_deg", 15)
+    while radius < widest:
+        radius = min(radius + step, widest)
+        if region == "azimuth":
+            found += [(theta, phi + radius), (theta, phi - radius)]
+        elif region == "elevation":
+            found += [(theta + radius, phi), (theta - radius, phi)]
+        else:
+            count = int(np.ceil(360 * np.sin(np.radians(radius)) / step - 1e-9))
+            ring = cone(unit(theta or 1e-7, phi), radius, np.arange(count) * 360 / count)
+            found += zip(angle_deg(ring, unit(0, 0)), np.degrees(np.arctan2(ring[:, 1], ring[:, 0])), strict=True)
+    if region != "elevation" or spec["geometry"].get("plane") in FRONTS:
+        return found
+    # A scan in the cut's plane has the cut's signed theta.
+    return [(t * np.cos(np.radians(p - phi)), phi) if t == 0 or (p - phi) % 180 == 0 else (t, p) for t, p in found]
+
+
+def conditions(spec, positions):
+    """For each: the beam, the positions in wavelengths, and the weights. Beam, region and weights are written out."""
+    excitation, operating, group = spec["excitation"], spec.get("operating", {}), groups(spec, len(positions))
+    lists = (np.array(excitation[key]) for key in ("amplitude", "phase_deg"))
+    amplitude, phase_deg = (values if len(values) == len(group) else values[group] for values in lists)
+    if "step_db" in excitation:
+        amplitude = brute_feed.stepped(amplitude, excitation["step_db"])
+    shifter = group if spec.get("subarrays", {}).get("steering") == "subarray" else np.arange(len(group))
+    centres = np.array([positions[shifter == k].mean(0) for k in shifter])
+
+    def steering(beam, ratio):
+        if "feed" not in spec:
+            return np.exp(-2j * np.pi * ratio * centres @ unit(*beam))
+        feed = brute_feed.factors(spec, positions, group, ratio)
+        return brute_feed.steering(feed * np.exp(2j * np.pi * ratio * positions @ unit(*beam)), shifter)
+
+    for beam in beams(spec):
         for ratio in [1, *(hertz / spec["frequency_hz"] for hertz in operating.get("frequencies_hz", []))]:
-            delayed = turns + steering * (ratio - 1) if operating.get("steering") == "delay" else turns
-            weights = np.array(excitation["amplitude"]) * np.exp(2j * np.pi * delayed)
-            yield Pattern(Antenna(ratio * positions, weights, spec["element"]), region, theta, phi, half)
+            wanted = steering(beam, ratio if operating.get("steering") == "reload" else 1)
+            weights = amplitude * brute_feed.shifted(wanted * np.exp(1j * np.radians(phase_deg)), excitation)
+            if operating.get("steering") == "delay":
+                weights = weights * steering(beam, ratio) / wanted
+            yield beam, ratio * positions, weights * brute_feed.factors(spec, positions, group, ratio)
+
+
+def upright_pattern(antenna, region, theta_deg, phi_deg, front, half=0.5):
+    """The same pattern, turned so that the middle of its region is the zenith. Zones must be about the beam."""
+    ways = Pattern(antenna, region, theta_deg, phi_deg).ways
+    turn = np.array([unit(0, 0), unit(90, phi_deg - 90), unit(90, phi_deg)] if region == "elevation" else LOOKS[front])
+    antenna.positions, antenna.frames = antenna.positions @ turn.T, antenna.frames @ turn.T
+    x, y, z = turn @ unit(theta_deg, phi_deg)
+    beam = (90 - theta_deg, 0) if region == "elevation" else np.degrees([np.arccos(z), np.arctan2(y, x)])
+    pattern = Pattern(antenna, region, *beam, half)
+    pattern.ways = pattern.ways if region == "elevation" else [turn @ way for way in ways]
+    return pattern
+
+
+def patterns(spec, positions, half=0.5, currents=lambda positions, weights: weights):
+    """A Pattern for each condition. `currents` gives what radiates, where the elements are coupled."""
+    front, region = FRONTS.get(spec["geometry"].get("plane")), spec["pattern"]["region"]
+    for beam, places, weights in conditions(spec, positions):
+        antenna = Antenna(places, currents(places, weights), {"facing": front or "z"} | spec["element"])
+        if front and region in ("elevation", "hemisphere"):
+            yield upright_pattern(antenna, region, *beam, front, half)
+        else:
+            yield Pattern(antenna, region, *beam, half)

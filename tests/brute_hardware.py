@@ -4,15 +4,24 @@ import numpy as np
 from brute_force import unit
 from made_up_sets import power_of, sphere
 
+WIRE_RADIUS = 1e-4  # wavelengths
+
 
 def impedances(positions, axis=(0, 0, 1)):
-    """Of parallel half-wave dipoles: the field of one, integrated against the current of another (Balanis, 8.6)."""
+    """Of parallel half-wave dipoles: the field of one, integrated against the current of another (Balanis, 8.6).
+
+    The field comes from the two ends, each as exp(-j k r) / r. With z = d sinh(t), dz / r is dt, so wires may touch.
+    """
     nodes, weights = np.polynomial.legendre.leggauss(200)
-    gaps = positions[:, None] - positions + np.eye(len(positions))[..., None]
-    across, along = np.linalg.norm(np.cross(gaps, axis), axis=-1)[..., None], (gaps @ axis)[..., None] + nodes / 4
-    field = sum(np.exp(-2j * np.pi * r) / r for r in (np.hypot(across, along + end) for end in (-0.25, 0.25)))
-    mutual = 30j * (field * np.cos(np.pi * nodes / 2)) @ weights / 4
-    return np.where(np.eye(len(positions)), 73.13 + 42.51j, mutual)
+    gaps, total = positions[:, None] - positions, 0
+    across = np.hypot(np.linalg.norm(np.cross(gaps, axis), axis=-1), WIRE_RADIUS)[..., None]
+    for end in (-0.25, 0.25):
+        middle = (gaps @ axis)[..., None] + end
+        first, last = np.arcsinh((middle - 0.25) / across), np.arcsinh((middle + 0.25) / across)
+        t = first + (last - first) * (nodes + 1) / 2
+        current = np.cos(2 * np.pi * (across * np.sinh(t) - middle))
+        total += 30j * (np.exp(-2j * np.pi * across * np.cosh(t)) * current * (last - first) / 2) @ weights
+    return total
 
 
 def driven(positions, waves, ohms, axis=(0, 0, 1)):
@@ -43,6 +52,9 @@ class VectorAntenna:
         x, y, z = np.moveaxis(directions, -1, 0)
         theta, phi = np.degrees([np.arctan2(np.hypot(x, y), z), np.arctan2(y, x)])
         return power_of(self.field(directions), theta, phi, self.polarization)
+
+    def in_phase(self, directions):
+        return np.abs(self.weights).sum()
 
     def mean_power(self):
         theta, phi, shares = sphere()

@@ -7,77 +7,98 @@ from pathlib import Path
 from arrayspec import limits
 from arrayspec.metrics.catalogue import METRICS
 from arrayspec.optimizers.base import METHODS
-from arrayspec.spec.schema import schema
+from arrayspec.spec.schema import of_whole_spec
 
 DOCS = Path(__file__).parent.parent / "docs"
+FEW_WORDS = 12  # are quicker to read again than to look up
 TABLES = {
     "[excitation]": "Excitation",
     "[excitation.taper]": "Taper",
+    "[[excitation.codebook]]": "Beamforming",
+    "[feed]": "FeedKeys",
     "[subarrays]": "Subarrays",
     "[element]": "Element",
-    "[beam]": "Beam",
+    "[beam]": "BeamKeys",
     "[beam.coverage]": "ZoneKeys",
     "[pattern]": "Pattern",
     "[operating]": "Operating",
-    "[variables]": "Variables",
-    "[variables.amplitude], [variables.phase_deg]": "Weight",
-    "[variables.spacing], and the others of the geometry": "Free",
+    "[variables.amplitude]": "Amplitude",
+    "[variables.phase_deg]": "Phase",
+    "[variables.spacing]": "Free",
     "[variables.positions]": "Positions",
     "[variables.on]": "Switch",
     "[variables.sizes]": "Sizes",
     "[[cost]]": "Cost",
     "[[constraint]]": "Constraint",
+    "[modes.NAME]": "Mode",
+    "[errors]": "ErrorKeys",
     "[budget]": "Budget",
 }
 
 
-def keys(form, skip=()):
-    rows = ["| key | default | meaning |", "|---|---|---|"]
-    for key, entry in form["properties"].items():
-        if key not in skip:
-            default = f"`{json.dumps(entry['default'])}`" if entry.get("default", []) not in ([], "") else ""
-            names = entry.get("enum", []) if key != "metric" else []
-            allowed = f" One of {', '.join(f'`{name}`' for name in names)}." if names else ""
-            default = "required" if key in form.get("required", ()) else default
-            rows.append(f"| `{key}` | {default} | {entry['description']}{allowed} |")
-    return "\n".join(rows)
+def sections(forms):
+    """Each form's keys under its heading. Keys that an earlier one has explained are only named."""
+    parts, explained = [], {}
+    for level, heading, about, form, skip in forms:
+        lines = {key: key_line(form, key) for key in form["properties"] if key not in skip}
+        parts += [f"{'#' * level} {heading}", about]
+        earlier = max(explained, key=lambda other: len(repeated(lines, explained[other], other)), default=None)
+        same = repeated(lines, explained[earlier], earlier) if earlier else []
+        same = same if sum(len(lines[key].split()) for key in same) > FEW_WORDS else []
+        own = [line for key, line in lines.items() if key not in same]
+        named = [f"- {', '.join(f'`{key}`' for key in same)}: As in {earlier}."] if same else []
+        parts.append("\n".join([*own, *named]))
+        explained[heading] = lines
+    return "\n\n".join(filter(None, parts))
+
+
+def repeated(lines, earlier, heading):
+    return [key for key, line in lines.items() if line == earlier.get(key) or f": As in {heading}." in line]
+
+
+def key_line(form, key):
+    entry = form["properties"][key]
+    default = f" (default `{json.dumps(entry['default'])}`)" if entry.get("default") not in (None, [], "") else ""
+    names = entry.get("enum", []) if key != "metric" else []
+    is_told = all(f"`{name}`" in entry["description"] or name == entry.get("default") for name in names)
+    allowed = "" if is_told else f" One of {', '.join(f'`{name}`' for name in names)}."
+    return f"- `{key}`{' (required)' if key in form.get('required', ()) else default}: {entry['description']}{allowed}"
 
 
 def spec_tables():
-    whole = schema()
+    whole = of_whole_spec()
     plain = [key for key, entry in whole["properties"].items() if entry.get("type") in ("string", "number", "integer")]
     kinds, common = whole["properties"]["geometry"]["oneOf"], ("kind", "unit")
-    parts = ["### Top level", keys(whole, whole["properties"].keys() - plain)]
-    parts += ["### `[geometry]`", keys(kinds[0], kinds[0]["properties"].keys() - common)]
-    for form in kinds:
-        parts += [f'#### `kind = "{form["properties"]["kind"]["const"]}"`', form["description"], keys(form, common)]
+    forms = [(3, "Top level", "", whole, whole["properties"].keys() - plain)]
+    forms += [(3, "`[geometry]`", "", kinds[0], kinds[0]["properties"].keys() - common)]
+    forms += [(4, f"`{form['properties']['kind']['const']}`", form["description"], form, common) for form in kinds]
     for title, name in TABLES.items():
-        form, heading = whole["$defs"][name], re.sub(r"\[\S+\]", r"`\g<0>`", title)
-        same = name == "Constraint" and "It has the keys of a cost, without `weight`."
-        parts += [f"### {heading}", form["description"], same or keys(form)]
-    return "\n\n".join(parts)
+        form = whole["$defs"][name]
+        forms.append((3, re.sub(r"\[\S+\]", r"`\g<0>`", title), form["description"], form, ()))
+    return sections(forms)
 
 
 def optimizer_tables():
     from arrayspec.optimizers.base import OPTIMIZERS, Options
 
-    forms = dict(zip(METHODS, schema()["properties"]["optimizer"]["oneOf"], strict=True))
-    parts = ["### Every named optimizer", keys(Options.model_json_schema(), ["name"])]
+    schemas = dict(zip(METHODS, of_whole_spec()["properties"]["optimizer"]["oneOf"], strict=True))
+    forms = [(3, "Every named optimizer", "", Options.model_json_schema(), ["name"])]
     for name, kind in OPTIMIZERS.items():
-        about = f"{kind.__doc__.splitlines()[0]} Without a budget it runs {kind.iterations:,} iterations."
-        parts += [f"### `{name}`", about, keys(forms[name], Options.model_fields)]
-    return "\n\n".join(parts)
+        about = f"{kind.__doc__.splitlines()[0]} Its default is {kind.iterations:,} iterations."
+        forms.append((3, f"`{name}`", about, schemas[name], Options.model_fields))
+    return sections(forms)
 
 
 def metric_table():
-    rows = (f"| `{name}` | {'always' if m.standard else 'if named'} | {m.summary} |" for name, m in METRICS.items())
-    return "\n".join(["| metric | reported | meaning |", "|---|---|---|", *rows])
+    rows = (f"| {f'**`{name}`**' if m.standard else f'`{name}`'} | {m.summary} |" for name, m in METRICS.items())
+    return "\n".join(["| metric | meaning |", "|---|---|", *rows])
 
 
 def limit_table():
     rows = {
         "elements": limits.ELEMENTS,
         "coupled dipoles": limits.COUPLED_DIPOLES,
+        "their number squared, times frequencies": limits.COUPLINGS,
         "ports times directions times frequencies in use, of an embedded set": limits.SET_SAMPLES,
         "free values": limits.VARIABLES,
         "wavelengths across, on a cut": limits.CUT_WAVELENGTHS,
@@ -85,7 +106,9 @@ def limit_table():
         "wavelengths across, in any other 2-D case": limits.REGION_WAVELENGTHS,
         "population": limits.POPULATION,
         "population times free values": limits.POPULATION_VALUES,
-        "conditions": limits.CONDITIONS,
+        "conditions, of all modes together": limits.CONDITIONS,
+        "modes": limits.MODES,
+        "pairs of elements in a product": limits.PAIRS,
         "costs, and constraints": limits.TERMS,
         "runs in a study": limits.RUNS,
         "tolerance trials": limits.TRIALS,

@@ -30,6 +30,7 @@ def power_of(field, theta_deg, phi_deg, polarization="total"):
         return (np.abs(field) ** 2).sum(-1)
     units = {"theta": along_theta, "phi": along_phi, "x": x, "y": y}
     units |= {"rhcp": (x - 1j * y) / 2**0.5, "lhcp": (x + 1j * y) / 2**0.5}
+    units |= {"slant45": (along_phi + along_theta) / 2**0.5, "slant135": (along_phi - along_theta) / 2**0.5}
     return np.abs((units[polarization].conj() * field).sum(-1)) ** 2
 
 
@@ -90,11 +91,11 @@ class MadeUp:
         fields *= np.exp(-2j * np.pi * about_element * hertz / HERTZ * radial @ self.positions.T)[:, None]
         return np.ascontiguousarray(fields.transpose(2, 0, 1) * np.sqrt(OHMS * watts / (2 * np.pi))).view(float)
 
-    def write_hfss(self, folder, watts=1.0):
+    def write_hfss(self, folder, watts=1.0, about_element=True):
         """Writes the patterns, eep.txt, array.sNp and PyAEDT's metadata; returns the geometry for the last."""
         theta, phi = np.meshgrid(self.theta, self.phi - 180, indexing="ij")
         head = f"0 180 {len(self.theta)}\n-180 180 {len(self.phi)}\nFrequencies {len(self.frequencies)}\n"
-        volts = {hertz: self._volts(theta, phi, hertz, watts, True) for hertz in self.frequencies}
+        volts = {hertz: self._volts(theta, phi, hertz, watts, about_element) for hertz in self.frequencies}
         names, places = [f"port{n + 1}" for n in range(self.count)], (self.positions * METRES).tolist()
         for n, name in enumerate(names):
             blocks = (f"Frequency {hertz:.0f}\n{_rows(rows[n])}" for hertz, rows in volts.items())
@@ -114,12 +115,15 @@ class MadeUp:
         """Writes a far-field source for each port, and array.sNp; returns the geometry."""
         phi, theta = np.meshgrid(self.phi, self.theta, indexing="ij")
         head = f"// CST Farfield Source File\n3.0\nFarfield\n{len(self.frequencies)}\n0 0 0\n0 0 1\n1 0 0\n"
-        head += "".join(f"{0.7 * watts}\n{0.8 * watts}\n{watts}\n{hertz:.0f}\n" for hertz in self.frequencies)
         volts = [self._volts(theta, phi, hertz, watts, False) for hertz in self.frequencies]
         for n in range(self.count):
             tables = (np.column_stack([phi.ravel(), theta.ravel(), rows[n]]) for rows in volts)
             blocks = (f"{len(self.phi)} {len(self.theta)}\n{_rows(table)}" for table in tables)
-            (folder / f"farfield_[{n + 1}].ffs").write_text(head + "".join(blocks))
+            kept = {
+                hertz: watts * (1 - np.sum(np.abs(self.scattering(hertz)[:, n]) ** 2)) for hertz in self.frequencies
+            }
+            powers = "".join(f"{own}\n{own}\n{watts}\n{hertz:.0f}\n" for hertz, own in kept.items())
+            (folder / f"farfield_[{n + 1}].ffs").write_text(head + powers + "".join(blocks))
         touchstone = str(self.write_touchstone(folder))
         return {"kind": "embedded", "files": str(folder / "farfield_[*].ffs"), "touchstone": touchstone}
 

@@ -1,11 +1,13 @@
-"""Random fixed designs over the whole product of layouts, regions, beams, elements, scan, band and bits."""
+"""Random specs over the whole product of layouts, regions, beams, zones, elements, subarrays, scan, band and bits."""
 
+import brute_force
 import numpy as np
 
 # Element files, as functions of the element's own axes.
 FIELDS = {
     "lopsided": lambda x, y, z: 1.2 + 0.8 * z + 0.2 * x + 0.1 * y,
-    "rippled": lambda x, y, z: (1.1 + z) ** 2 * (1 + 0.02 * np.cos(25 * x)),
+    # Its ripples differ in height. Among equal ones, the file's interpolation would decide which is the top.
+    "rippled": lambda x, y, z: (1.1 + z + 0.05 * x + 0.03 * y) ** 2 * (1 + 0.02 * np.cos(25 * x)),
     "front only": lambda x, y, z: (0.3 + z) * (z > -1e-9),
 }
 
@@ -120,6 +122,58 @@ def fixed_spec(seed, folder, regions=("azimuth", "elevation", "hemisphere", "sph
     return spec
 
 
+def subarrays(rng, layout, count):
+    """A `[subarrays]` table, and their number."""
+    pick, groups = chooser(rng), int(rng.integers(1, count + 1))
+    index = np.sort(np.r_[np.arange(groups), rng.integers(groups, size=count - groups)])
+    forms = [({"index": rng.permutation(index).tolist()}, groups)]
+
+    def divisor(number):
+        return pick(*(k for k in range(1, number + 1) if number % k == 0))
+
+    if layout["kind"] == "linear":
+        size = divisor(count)
+        forms += [({"sizes": np.bincount(index).tolist()}, groups), ({"size": size}, count // size)]
+    if layout["kind"] == "rectangular":
+        size = [divisor(layout["columns"]), divisor(layout["rows"])]
+        forms += [({"size": size}, count // (size[0] * size[1]))] * 2
+    table, groups = pick(*forms)
+    return table | {"steering": pick("element", "subarray")}, groups
+
+
+def free_geometry(rng, layout):
+    """The `[variables]` that move the elements of a layout."""
+    pick, gaps = chooser(rng), {"bounds": [0.25, rng.uniform(0.3, 0.7)]}
+    tied = pick({}, {}, {"symmetry": "mirror"})
+    if layout["kind"] == "custom":
+        bounds = np.ravel(layout["positions"])[:, None] + [-0.2, 0.2]
+        return {"positions": pick({"bounds": bounds.tolist()}, {"bounds": [-1, 1]})}
+    return {
+        "linear": pick({"spacing": gaps | tied}, {"positions": {"bounds": [-2, 2]} | tied}),
+        "circular": {"spacing": gaps},
+        "elliptical": {"angles_deg": {}},
+        "rectangular": {"spacing": gaps},
+    }.get(layout["kind"], {"radii": {"bounds": [0.3, 1.3]}})
+
+
+def mixed_spec(seed, folder, regions=("azimuth", "elevation", "hemisphere", "sphere")):
+    """A `fixed_spec`, which may also have subarrays, coupled dipoles, and a geometry that a very short solve moves."""
+    rng, spec = np.random.default_rng([seed, 3]), fixed_spec(seed, folder, regions)
+    pick, excitation, count = chooser(rng), spec["excitation"], len(spec["excitation"]["amplitude"])
+    if rng.random() < 0.4:
+        spec["subarrays"], groups = subarrays(rng, spec["geometry"], count)
+        excitation |= {key: excitation[key][:groups] for key in ("amplitude", "phase_deg")}
+    if rng.random() < 0.3:
+        axis, ohms = pick("x", "y", "z", "z"), rng.uniform(20, 150)
+        spec["element"] = {"model": "dipole", "axis": axis, "coupling": True, "source_ohms": ohms}
+    if rng.random() < 0.35 and spec.get("subarrays", {}).get("steering") != "subarray":  # that needs fixed positions
+        spec["variables"] = free_geometry(rng, spec["geometry"])
+        if "positions" in spec["variables"] and "subarrays" in spec:  # elements on a line may pass each other
+            spec["subarrays"] = {"index": brute_force.groups(spec, count).tolist()}
+        spec |= {"optimizer": {"name": "pso", "population": 4, "seed": seed}, "budget": {"iterations": 2}}
+    return spec
+
+
 def shaped_zone(rng, region):
     """Any zone that has an angle, with any shape that it can take."""
     pick = chooser(rng)
@@ -151,6 +205,42 @@ def shaped_spec(seed, folder, region):
     if rng.random() < 0.5:
         spec["beam"]["coverage"] = shaped_zone(rng, region)
         spec["cost"].append({"metric": "ripple_db"})
+    return spec
+
+
+def crossed_zone(rng, region, most=3):
+    """Up to three keys that intersect, which may follow the beam. They may leave nothing."""
+    pick, from_beam = chooser(rng), rng.random() < 0.5
+    low, high = {"elevation": (-90, 90), "azimuth": (-180, 180), "hemisphere": (0, 90), "sphere": (0, 180)}[region]
+
+    def ranges(low, high):
+        a, b, c, d = np.sort(rng.uniform(*((-70, 70) if from_beam else (low, high)), 4)).tolist()
+        return pick([a, d], [a, d], [a, c], [[a, b], [c, d]])
+
+    forms = {"between_deg": ranges(low, high), "azimuth_deg": ranges(-120, 240), "elevation_deg": ranges(-30, 90)}
+    forms |= {"outside_deg": rng.uniform(2, 40), "inside_deg": rng.uniform(40, 120)}
+    for key in ("inside_uv", "outside_uv") * (region in ("hemisphere", "sphere")):
+        centre, turns = rng.uniform(-0.25, 0.25, 2), np.arange(6) + rng.uniform(0, 0.8, 6)
+        star = centre + rng.uniform(0.2, 1.2 if from_beam else 0.6, (6, 1)) * np.c_[np.cos(turns), np.sin(turns)]
+        forms[key] = pick(star.tolist(), [*centre.tolist(), rng.uniform(0.1, 0.9)])
+    chosen = rng.choice(list(forms), rng.integers(1, most + 1), replace=False)
+    return {str(key): forms[key] for key in chosen} | ({"from_beam": True} if from_beam else {})
+
+
+def zoned_spec(seed, folder, region):
+    """A fixed design that may be scanned, with three levels: in a crossed zone, in one with a shape, and at points."""
+    rng, spec = np.random.default_rng([seed, 4]), fixed_spec(seed, folder, [region])
+    pick = chooser(rng)
+    if "file" in spec["element"] or spec["element"].get("facing") == "outward":
+        spec["element"] = {}
+    spec["operating"] = pick({}, {"scan_deg": [beam(rng, region)]})
+    lines = np.c_[[-400, *np.sort(rng.uniform(-40, 90, 2)), 400], rng.uniform(-15, 15, 4)].tolist()
+    points = rng.uniform([-60, -180], [60, 180], (8, 2)).tolist()
+    points += rng.uniform(-80, 80, 6).tolist() * (region in ("azimuth", "elevation"))
+    zones = [{}, {"shape": lines}, {"at_deg": points}]
+    spec["cost"] = [{"metric": "level_db", **crossed_zone(rng, region, 3 - k), **zones[k]} for k in range(3)]
+    if region == "elevation":  # where a shape cannot go by phi
+        spec["cost"][1].setdefault("elevation_deg", [-90, 90])
     return spec
 
 

@@ -12,6 +12,7 @@ from helpers import (
     at_least,
     at_most,
     column,
+    custom,
     evaluate,
     grid,
     line,
@@ -28,8 +29,7 @@ from arrayspec.pattern.accuracy import DENSE
 from arrayspec.plan.evaluate import score
 from arrayspec.plan.plan import Plan
 from arrayspec.solvers.discrete import enumeration
-from arrayspec.solvers.gradient import sqp
-from arrayspec.solvers.transform.solver import SoftMinimax
+from arrayspec.solvers.minimax import multistart
 
 RECORDS = {p["id"]: p for p in json.loads((ROOT / "tests/benchmarks/records.json").read_text())["problems"]}
 AMPLITUDES, WEIGHTS = {"amplitude": {}}, {"amplitude": {}, "phase_deg": {}}
@@ -167,7 +167,7 @@ def test_enumeration_is_not_begun_beyond_the_budget():
     assert (result.status, result.bound) == ("feasible", None)
 
 
-def test_the_smooth_refinement_comes_near_the_exact_one(monkeypatch):
+def test_descent_comes_near_the_refinement(monkeypatch):
     spec = line(
         16,
         None,
@@ -176,7 +176,37 @@ def test_the_smooth_refinement_comes_near_the_exact_one(monkeypatch):
         constraint=[at_most("fnbw_deg", 14)],
     )
     exact = solve(spec, 1500)
-    monkeypatch.setattr(sqp, "MOST_VARIABLES", 0)
-    monkeypatch.setattr(SoftMinimax, "refusal", lambda self: "the refinement is under test")
-    smooth = solve(spec, 1500)
-    assert smooth.status == "feasible" and smooth.cost < exact.cost + 1.5
+    monkeypatch.setattr(multistart, "accepts", lambda plan: False)
+    smooth = solve(spec, 6000)  # its steps are many times cheaper
+    assert "minimax" not in smooth.run.method
+    assert smooth.status == "feasible" and smooth.cost < exact.cost + 1
+
+
+@pytest.mark.parametrize("optimizer", ["auto", "de"])
+def test_an_implied_limit_that_cannot_hold_gives_way(optimizer):
+    """Phase steering to 40 degrees squints by asin(sin 40 / 0.95) - 40 = 2.58 degrees at the band's lower end."""
+    band = {"frequency_hz": 1e9, "operating": {"frequencies_hz": [0.95e9, 1.05e9]}, "optimizer": {"name": optimizer}}
+    result = solve(line(16, variables=WEIGHTS, beam={"theta_deg": 40}, cost=outside(17), **band), 400)
+    (pointing,) = result.constraints
+    assert result.status != "infeasible" and pointing.implied and pointing.max >= 3.07
+    assert any("implied limit on pointing_error_deg is eased from 0.5" in text for text in result.warnings)
+    assert evaluate(result.design).status == "feasible"
+    assert optimizer == "de" or (result.cost < -20 and result.metrics["directivity_dbi"] > 10)
+
+
+def test_an_implied_limit_that_equal_weights_miss_is_kept_if_it_can_be():
+    positions = [[x, 0] for x in (-1.7, -1.1, -0.6, -0.1, 0.4, 1.0, 2.1)]
+    result = solve(custom(positions, beam={"difference": "x"}, variables=AMPLITUDES, cost=outside(35)), 400)
+    assert evaluate(custom(positions, beam={"difference": "x"})).metrics["null_depth_db"] > -20
+    assert result.metrics["null_depth_db"] <= -40 and not any("eased" in text for text in result.warnings)
+
+
+def test_limits_that_are_neither_met_nor_ruled_out_say_that_the_time_ran_out():
+    spec = line(40, variables={"phase_deg": {}}, constraint=[at_most("level_db", -40, outside_deg=4)])
+    assert "The time ran out" in solve(spec, 100).warnings[0]
+
+
+def test_more_coupling_than_fits_in_memory_is_refused():
+    band = {"frequency_hz": 1e9, "operating": {"frequencies_hz": np.linspace(0.9e9, 1.1e9, 150).tolist()}}
+    with pytest.raises(arrayspec.ArrayspecError, match="at most 12 in"):
+        solve(line(1000, element={"model": "dipole", "axis": "y", "coupling": True}, **band))

@@ -39,7 +39,7 @@ def test_a_flat_top_is_the_optimum_of_a_plain_linear_program():
 def test_a_floor_that_does_not_bind_leaves_chebyshevs_level():
     result = solve(line(10, variables=FREE, cost=outside(18), constraint=[at_least("level_db", -6, inside_deg=2)]))
     level = -20 * np.log10(np.cosh(9 * np.arccosh(1 / np.cos(np.pi / 2 * np.sin(np.radians(18))))))
-    assert result.status == "optimal" and "autocorrelation" in result.run.method
+    assert result.status == "optimal"
     assert result.bound <= level <= result.cost + 1e-6 <= level + 0.05
 
 

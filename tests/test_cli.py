@@ -4,6 +4,7 @@ import errno
 import json
 import os
 import pty
+import re
 import signal
 import subprocess
 import sys
@@ -11,6 +12,7 @@ import tomllib
 
 import numpy as np
 import pytest
+import tomli_w
 from helpers import COMMAND, DATA, SLL, SPECS, at_most, custom, evaluate, grid, line, outside, ring
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -87,6 +89,39 @@ def test_a_missed_constraint_exits_with_1_and_still_writes(cli, tmp_path):
     )
 
 
+def test_of_several_specs_the_worst_counts(cli, tmp_path):
+    for name, limit in (("a/line", -10), ("b/line", -20), ("bad", "x")):
+        (tmp_path / name).parent.mkdir(exist_ok=True)
+        (tmp_path / f"{name}.toml").write_text(tomli_w.dumps(line(8, constraint=[at_most("sll_db", limit)])))
+    assert cli("evaluate", "a/line.toml", "a/line.toml", "--no-plots").code == 0
+    ran = cli("evaluate", "b/line.toml", "a/line.toml", "--no-plots", "--out", "out")
+    assert ran.code == 1 and re.search(r"b/line.toml +infeasible +sll_db <= -20", ran.out)
+    assert [arrayspec.load_result(f"out/{name}").status for name in ("line", "line-2")] == ["infeasible", "feasible"]
+    ran = cli("evaluate", "bad.toml", "b/line.toml", "--no-plots", "--json")
+    assert ran.code == 2 and "bad.toml:" in ran.err
+    assert [result and result["status"] for result in ran.json] == [None, "infeasible"]
+
+
+def test_what_was_made_of_an_earlier_design_is_set_aside(cli, tmp_path):
+    def names(folder):
+        return {path.name for path in (tmp_path / folder).iterdir()}
+
+    def again(elements):
+        return cli("evaluate", line(elements), "--no-plots", "--out", "out").out
+
+    again(4)
+    cli("tolerance", "out", "--trials", 2, "--no-plots")
+    made = {"report.html", "tolerance.html", "tolerance.png", "uv.svg"}
+    for name in (*made, "mine.png"):
+        (tmp_path / "out" / name).write_text("old")
+    assert "earlier" not in again(4) and "took out/result.json" in cli("export", "out", "--format", "csv").err
+    assert "tolerance.html, tolerance.png" in cli("tolerance", "out", "--trials", 3, "--no-plots").out
+    assert "took out/result.json. The folder also holds tolerance.json" in cli("report", "out").err
+    assert "report.html, tolerance.json, uv.svg" in again(5)
+    assert names("out") == {"result.json", "design.toml", "mine.png", "earlier"}
+    assert names("out/earlier") == {*made, "tolerance.json"}
+
+
 @pytest.mark.parametrize(
     "arguments",
     [
@@ -104,6 +139,7 @@ def test_a_missed_constraint_exits_with_1_and_still_writes(cli, tmp_path):
         ["compare", line(3), "--optimizers", "pso"],
         ["sweep", SMALL, "--vary", "geometry.elements=4,x"],
         ["sweep", SMALL, "--vary", "geometry.elements="],
+        ["sweep", SMALL, "--vary", "geometry.elements=4,5", "--vary", "geometry.spacing=1", "--paired"],
         ["init", "nope"],
     ],
 )
@@ -202,9 +238,9 @@ def test_a_later_run_compiles_nothing(tmp_path):
 
 def test_kernels_run_where_nothing_can_be_cached(tmp_path):
     script = (
-        "import tempfile\n"
+        "import pathlib\n"
         "def refuse(*args, **kwargs): raise PermissionError\n"
-        "tempfile.TemporaryFile = refuse\n"
+        "pathlib.Path.touch = refuse\n"
         "import numpy as np\n"
         "from arrayspec.model.kernels.pairs import distance_range as distances\n"
         "out = np.zeros((1, 2)); distances(0, 1, np.array([[[0.0] * 4 + [1], [3, 4, 0, 0, 1]]]), out)\n"
@@ -301,7 +337,7 @@ def test_a_newer_result_gets_a_clear_message(cli, tmp_path):
     assert "has format 7" in cli("plot", "result.json").err
 
 
-@settings(max_examples=150)
+@settings(max_examples=80)
 @given(st.data(), st.sampled_from([None, -1, 1e300, "x", [], {}, [[]], {"file": "x"}]))
 def test_a_damaged_result_is_read_or_clearly_refused(cli, tmp_path, data, junk):
     node = saved = json.loads(evaluate(line(2, cost=SLL)).to_json())

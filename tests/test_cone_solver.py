@@ -6,8 +6,8 @@ import pytest
 from pytest import approx
 from scipy import optimize, sparse
 
-from arrayspec.solvers.convex.interior_point import Status
-from arrayspec.solvers.convex.program import Program
+from arrayspec.numerics.cone_program import Program
+from arrayspec.numerics.interior_point import Status
 
 
 def line_program(count, seed, parts, mask=None):

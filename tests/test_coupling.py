@@ -13,12 +13,12 @@ from made_up_sets import axes, db, power_of
 from pytest import approx
 
 from arrayspec import ArrayspecError, load_result, load_spec
+from arrayspec.findings.export import export
 from arrayspec.geometry.mounting import mounted
 from arrayspec.model.array import ArrayModel
 from arrayspec.model.element import DIPOLE, ElementPattern
 from arrayspec.model.manifold import Manifold
 from arrayspec.optimizers.base import OPTIMIZERS
-from arrayspec.report.export import export
 
 COUPLED = {"model": "dipole", "coupling": True}
 ACROSS = COUPLED | {"axis": "y"}

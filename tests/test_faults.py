@@ -96,6 +96,7 @@ def test_a_squinted_ring_is_as_far_off_as_its_nearest_point():
 @pytest.mark.parametrize(
     ("spec", "words", "absent"),
     [
+        (line(8, excitation={"phase_deg": [0, 3, 0, 0, 180, 180, 177, 180]}), "difference beam", "grating"),
         (grid(4, pattern={"region": "sphere"}), "mirror image near theta 180", "grating"),
         (
             line(8, pattern={"region": "azimuth"}, beam={"phi_deg": 60}),

@@ -20,7 +20,8 @@ from test_net import lobe_disagreements
 
 HIGHER = round(1.1 * HERTZ)
 REGIONS = ("azimuth", "elevation", "hemisphere", "sphere")
-DB = 0.015  # the reference's wires have no thickness, and the files only sample its fields
+DB = 0.015  # the files only sample the reference's fields
+BY_ANGLES = ["theta", "phi", "slant45", "slant135"]
 Z = np.array([0.0, 0, 1])
 
 
@@ -98,7 +99,7 @@ KINDS = (coupled, turned_dipoles, turned_file, embedded)
 
 def polarizations(region):
     """Those that have one value in every direction of the region."""
-    return ["total", "rhcp", "lhcp"] + ["x", "y"] * (region != "sphere") + ["theta", "phi"] * (region == "azimuth")
+    return ["total", "rhcp", "lhcp"] + ["x", "y"] * (region != "sphere") + BY_ANGLES * (region == "azimuth")
 
 
 def random_spec(rng, region, positions, tables):
@@ -163,8 +164,7 @@ def disagreements(seed, folder):
         field, reflection = built(weights, hertz)
         pattern = Pattern(VectorAntenna(field, weights, spec["pattern"]["polarization"]), region, *view)
         patterns.append(pattern)
-        no_ratio = ("main_lobe_ratio_db", None, db(0))  # the whole main lobe is below the horizon
-        wrong += [each for each in lobe_disagreements(condition.metrics, pattern) if each != no_ratio]
+        wrong += lobe_disagreements(condition.metrics, pattern)
         highest.append([highest_db(t, pattern, patterns[0], view, reflection is not None) for t in spec["cost"][:3]])
         if reflection is not None and abs(condition.metrics["active_reflection_db"] - reflection) > DB:
             wrong.append(("active_reflection_db", condition.metrics["active_reflection_db"], reflection))

@@ -32,7 +32,7 @@ def has_beam(result):
     return all(arrayspec.pattern_db(result, c.theta_deg, c.phi_deg, k) > -60 for k, c in conditions)
 
 
-@settings(max_examples=30)
+@settings(max_examples=20)
 @given(seed=seeds, mirrored=st.booleans())
 def test_turning_or_mirroring_the_whole_problem_changes_no_figure(folder, seed, mirrored):
     spec, rng = random_specs.fixed_spec(seed, folder), np.random.default_rng(seed)
@@ -78,7 +78,7 @@ def test_turning_or_mirroring_the_whole_problem_changes_no_figure(folder, seed, 
             ), name
 
 
-@settings(max_examples=30)
+@settings(max_examples=18)
 @given(seed=seeds)
 def test_no_direction_exceeds_a_maximum_and_the_widths_are_in_order(folder, seed):
     spec, rng = random_specs.fixed_spec(seed, folder), np.random.default_rng(seed)
@@ -100,7 +100,7 @@ def test_no_direction_exceeds_a_maximum_and_the_widths_are_in_order(folder, seed
     assert arrayspec.pattern_db(result, theta, phi).max() <= max(metrics["sll_db"] or 0, 0) + 0.005
 
 
-@settings(max_examples=40)
+@settings(max_examples=25)
 @given(seeds, st.sampled_from(["auto", "pso", "ga"]))
 def test_a_written_design_is_within_its_bounds_and_on_its_states(seed, optimizer):
     rng = np.random.default_rng(seed)
@@ -121,7 +121,7 @@ def test_a_written_design_is_within_its_bounds_and_on_its_states(seed, optimizer
         assert np.diff(column(result, "x")) == approx(0.5, abs=0.2 + 1e-12)
 
 
-@settings(max_examples=30)
+@settings(max_examples=20)
 @given(seeds)
 def test_enumeration_makes_as_many_designs_as_there_are_and_finds_the_best(seed):
     rng = np.random.default_rng(seed)

@@ -1,13 +1,12 @@
 """`auto` on arrays too large for the exact methods, judged by plain sums over the elements."""
 
-import threading
-
 import numpy as np
 import pytest
 from helpers import (
     SLL,
     at_least,
     at_most,
+    custom,
     evaluate,
     grid,
     line,
@@ -25,9 +24,10 @@ from arrayspec import ArrayspecError, load_spec
 from arrayspec.pattern.accuracy import DENSE
 from arrayspec.plan.evaluate import measure
 from arrayspec.plan.plan import Plan
-from arrayspec.solvers.budget import RunBudget
-from arrayspec.solvers.search import Search
-from arrayspec.solvers.transform.exploration import Exploration
+from arrayspec.search import starts
+from arrayspec.search.budget import RunBudget
+from arrayspec.search.state import Search
+from arrayspec.solvers.descent.descent import Descent
 
 HEMISPHERE = {"pattern": {"region": "hemisphere"}}
 
@@ -106,7 +106,6 @@ def test_a_square_that_is_nearly_full_can_be_built():
 
 def test_starts_can_be_built_whatever_the_cost():
     result = solve(disc(100, cost=[{"metric": "hpbw_deg"}]), 1)
-    assert "soft maximum" not in result.run.method
     assert_buildable(result, 3.5)
 
 
@@ -127,31 +126,53 @@ SCANNED = {"frequency_hz": 1e9, "operating": {"scan_deg": [[20, 30]], "frequenci
 FOOTPRINT = {"inside_uv": [0.1, 0, 0.3]}
 
 
-@pytest.mark.parametrize(
-    "spec",
-    [
-        disc(30, 2.5, element={"model": "cosine"}, **SCANNED),
-        disc(30, 2.5, cost=[{"metric": "directivity_dbi", "weight": -1}]),
-        line(30, None, variables={"spacing": {"bounds": [0.5, 0.8]}, "phase_deg": {}}, cost=outside(5)),
-        grid(6, variables=WEIGHTS, beam={"coverage": FOOTPRINT}, cost=[{"metric": "ripple_db"}]),
-        grid(6, variables={"phase_deg": {}}, cost=[{"metric": "gain_dbi", "weight": -1, **FOOTPRINT}]),
-        grid(6, variables={"amplitude": {}}, cost=[{"metric": "eirp_dbw", "weight": -1}]),
-        ring(12, variables=WEIGHTS, element={"model": "cosine", "facing": "outward"}, cost=outside(40)),
-    ],
-    ids=["scanned", "directivity", "line", "ripple", "gain", "eirp", "turned"],
-)
+GAPS, ARCS = {"spacing": {"bounds": [0.5, 0.8]}}, {"spacing": {"bounds": [0.4, 0.8]}}
+COUPLED, OUTWARD = {"model": "dipole", "axis": "y", "coupling": True}, {"model": "cosine", "facing": "outward"}
+STEERED, DIRECTIVITY = {"theta_deg": 20}, [{"metric": "directivity_dbi", "weight": -1}]
+CYLINDER = {"kind": "cylindrical", "rows": 4, "columns": 10, "radius": 0.8, "spacing": 0.5}
+ELLIPSE = {"kind": "elliptical", "elements": 14, "semi_axes": [1, 1.4]}
+IN_SPACE = custom(np.random.default_rng(0).random((14, 3)), variables={"positions": {"bounds": [-1, 1]}})
+DESCENTS = {
+    "scanned": disc(30, 2.5, element={"model": "cosine"}, **SCANNED),
+    "directivity": disc(30, 2.5, cost=DIRECTIVITY),
+    "line": line(30, None, variables=GAPS | {"phase_deg": {}}, cost=outside(5)),
+    "line's directivity": line(30, None, variables=GAPS, cost=DIRECTIVITY, element={"model": "cosine"}),
+    "ripple": grid(6, variables=WEIGHTS, beam={"coverage": FOOTPRINT}, cost=[{"metric": "ripple_db"}]),
+    "gain": grid(6, variables={"phase_deg": {}}, cost=[{"metric": "gain_dbi", "weight": -1, **FOOTPRINT}]),
+    "eirp": grid(6, variables={"amplitude": {}}, cost=[{"metric": "eirp_dbw", "weight": -1}], **SCANNED),
+    "turned": ring(12, variables=WEIGHTS, element=OUTWARD, cost=outside(40)),
+    "turned and moving": ring(12, None, variables=ARCS | WEIGHTS, element=OUTWARD, cost=outside(40)),
+    "ellipse": {"geometry": ELLIPSE, "variables": {"angles_deg": {}}, "cost": outside(25)},
+    "space": IN_SPACE | {"cost": outside(35)},
+    "cylinder": {"geometry": CYLINDER, "element": {"model": "cosine"}, "variables": WEIGHTS, "cost": outside(45)},
+    "coupled grid": grid(5, variables=WEIGHTS, element=COUPLED, beam=STEERED, cost=outside(35)),
+    "coupled and moving": line(10, None, variables=GAPS | WEIGHTS, element=COUPLED, beam=STEERED, cost=outside(15)),
+    "reflection": line(10, variables=WEIGHTS, element=COUPLED, cost=[{"metric": "active_reflection_db"}]),
+    "rounded": grid(8, variables={"amplitude": {}}, excitation={"phase_bits": 3}, cost=SLL, **SCANNED),
+    "difference": grid(6, variables={"amplitude": {}}, beam={"difference": "x"}, cost=outside(45)),
+    "subarrays": line(
+        24, variables=WEIGHTS, subarrays={"size": 3, "steering": "subarray"}, beam={"theta_deg": 5}, cost=outside(8)
+    ),
+    "width": line(20, None, variables=GAPS, cost=[{"metric": "hpbw_deg"}]),
+    "aperture": disc(30, 2.5, cost=[{"metric": "aperture"}]),
+    "taper loss": line(12, variables=WEIGHTS, cost=[{"metric": "taper_loss_db"}], **SCANNED),
+}
+
+
+@pytest.mark.parametrize("spec", DESCENTS.values(), ids=DESCENTS)
 def test_the_gradient_equals_differences_and_the_cost_the_evaluators(spec):
     plan, rng = Plan(load_spec(spec)), np.random.default_rng(0)
-    exploration = Exploration(Search(plan, RunBudget(threading.Event())), 0, 1)
-    start = exploration.start()
-    descent = exploration.descents.of(start.style)
-    descent.begin(start.positions, start.weights)
-    descent.round(4, 30)
-    point = descent.point()[None]
-    descent.merit.read(plan.design(point).positions[0], descent.state().weights)
-    measured = plan.costs[0].each(measure(plan, plan.design(point), plan.queries, DENSE)).max()
-    assert descent.merit.groups[0].true == pytest.approx(measured, abs=0.5)
-    x, way = descent.x + rng.normal(0, 0.02, len(descent.x)), 1e-4 * rng.normal(size=len(descent.x))
+    descent = Descent(Search(plan, RunBudget()))
+    point = starts.fresh(plan, rng)
+    descent.begin(starts.with_continuous(plan, point, starts.weights(plan, point, 1.0, rng)))
+    for sharpness in (4, 15, 60):
+        descent.round(sharpness, 25)
+    descent.look(60, at_all=True)
+    measured = plan.costs[0].each(measure(plan, plan.design(descent.point(repaired=False)[None]), plan.queries, DENSE))
+    cost = descent.merit.groups[0]
+    assert cost.cost(cost.true) == pytest.approx(measured.max(), abs=0.3)  # the top of a narrow lobe is missed
+    descent.look(8)  # the tops that a sharper merit follows are found only nearly
+    x, way = descent.x + rng.normal(0, 0.02, len(descent.x)), 1e-5 * rng.normal(size=len(descent.x))
     slope = descent.value_and_gradient(x)[1] @ way
     after, before = (descent.value_and_gradient(x + sign * way)[0] for sign in (1, -1))
     assert slope == pytest.approx((after - before) / 2, rel=0.01)
@@ -162,7 +183,6 @@ def test_large_thinning_keeps_the_count(budget):
     count = {"metric": "active_elements", "min": 2000, "max": 2000}
     panel = grid(66, cost=outside(3), **HEMISPHERE)
     result = solve(panel | {"variables": {"on": {}}, "constraint": [count], "budget": budget})
-    assert "switches" in result.run.method
     assert np.count_nonzero(weights_of(result)) == 2000
     if budget["evaluations"] > 1:
-        assert result.cost < evaluate(panel).cost - 12
+        assert "driven to their states" in result.run.method and result.cost < evaluate(panel).cost - 12

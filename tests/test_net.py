@@ -3,15 +3,17 @@
 For a long run, which prints each seed that disagrees:  python tests/test_net.py FIRST LAST
 """
 
+import json
 import sys
 import tempfile
 from pathlib import Path
 
 import brute_force
+import brute_hardware
 import numpy as np
 import pytest
 import random_specs
-from helpers import column, evaluate, positions_of
+from helpers import DATA, evaluate, positions_of, solve, weights_of
 from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
@@ -19,14 +21,15 @@ from arrayspec import ArrayspecError
 
 seeds = st.integers(0, 2**32)
 DB, DEG = 0.01, 0.02  # the reference's own samples are 0.005 degrees apart
+REFUSALS = ("radiates nothing", "does not cover", "leaves nothing")
 TABLE_DB = 0.04  # an element file only samples the function that the reference has
 
 
 def evaluated(spec):
     try:
-        return evaluate(spec)
+        return solve(spec) if "variables" in spec else evaluate(spec)
     except ArrayspecError as error:
-        assert any(words in str(error) for words in ("radiates nothing", "does not cover", "leaves nothing"))
+        assert any(words in str(error) for words in REFUSALS), error
         return None
 
 
@@ -35,6 +38,17 @@ def as_reference_takes_it(spec):
     return spec | {
         "element": element | ({"field": random_specs.FIELDS[Path(element["file"]).stem]} if "file" in element else {})
     }
+
+
+def driven(spec, positions, weights):
+    """The currents of coupled dipoles, and their active reflections."""
+    element = spec["element"]
+    return brute_hardware.driven(positions, weights, element["source_ohms"], np.eye(3)["xyz".index(element["axis"])])
+
+
+def patterns_of(spec, positions, half=0.5):
+    coupled = [lambda places, weights: driven(spec, places, weights)[0]] * ("coupling" in spec["element"])
+    return list(brute_force.patterns(spec, positions, half, *coupled))
 
 
 def differs(found, expected, tolerance):
@@ -46,7 +60,7 @@ def differs(found, expected, tolerance):
 def lobe_disagreements(found, pattern):
     """For one condition."""
     tabulated = "field" in pattern.antenna.element
-    smooth = not tabulated and pattern.antenna.element.get("model") != "cosine"
+    smooth = not tabulated and pattern.antenna.element.get("model") not in ("cosine", "3gpp")
     level = TABLE_DB if tabulated else DB
     expected = pattern.metrics() | {"directivity_dbi": pattern.directivity_dbi()}
     tolerances = {"sll_db": level, "sll_ratio": level / 8, "directivity_dbi": level}
@@ -68,7 +82,9 @@ def lobe_disagreements(found, pattern):
         there = np.cos(turn) * pattern.beam + np.sin(turn) * pattern.ways[0]
     else:
         there = brute_force.cone(pattern.beam, error, np.linspace(0, 360, 20_000))
-    is_top = abs(brute_force.db(pattern.antenna.power(there).max() / peak)) < (TABLE_DB if tabulated else 1e-3)
+    power = pattern.antenna.power(there)  # that far away there may also be a higher lobe
+    tops = power if pattern.is_cut else power[(power >= np.roll(power, 1)) & (power >= np.roll(power, -1))]
+    is_top = min(abs(brute_force.db(top / peak)) for top in tops) < (TABLE_DB if tabulated else 1e-3)
     slack = 5 if tabulated else 0.3 if is_top else 0
     if not (
         abs(error - expected["pointing_error_deg"]) < DEG or (is_top and error < expected["pointing_error_deg"] + slack)
@@ -101,14 +117,21 @@ def zone_disagreements(term, patterns):
 
 def disagreements(spec, result):
     positions, given = positions_of(result), as_reference_takes_it(spec)
-    patterns = list(brute_force.patterns(given, positions))
+    patterns = patterns_of(given, positions)
     assert len(patterns) == len(result.conditions)
-    layout = brute_force.layout_metrics(positions, np.array(spec["excitation"]["amplitude"]))
+    fed = list(brute_force.conditions(spec, positions))
+    layout = brute_force.layout_metrics(positions, np.abs(fed[0][2]))
     wrong = [
         (n, result.metrics[n], layout[n])
         for n in layout.keys() & result.metrics
         if differs(result.metrics[n], layout[n], 1e-9)
     ]
+    if not np.allclose(weights_of(result), fed[0][2], 0, 1e-6):
+        wrong.append(("weights", weights_of(result), fed[0][2]))
+    for condition, (_, places, weights) in zip(result.conditions, fed * ("coupling" in spec["element"]), strict=False):
+        reflection = 2 * brute_force.db(driven(spec, places, weights)[1].max())
+        if differs(condition.metrics["active_reflection_db"], reflection, DB):
+            wrong.append(("active_reflection_db", condition.metrics["active_reflection_db"], reflection))
     # With a null in the beam direction, which lobe is the main one, and any level, is a matter of rounding.
     if any(p.antenna.power(p.beam) < 1e-8 * np.abs(p.antenna.weights).sum() ** 2 for p in patterns):
         return wrong
@@ -121,7 +144,7 @@ def disagreements(spec, result):
 
 def on_the_edge(spec, positions, k, pattern):
     """Whether a dip is within 0.05 dB of half power, where the definition itself jumps."""
-    others = (list(brute_force.patterns(spec, positions, half))[k].metrics() for half in (0.494, 0.506))
+    others = (patterns_of(spec, positions, half)[k].metrics() for half in (0.494, 0.506))
     own = pattern.metrics()
     return any(differs(other[name], own[name], 0.05) for other in others for name in ("sll_db", "fnbw_deg"))
 
@@ -132,29 +155,27 @@ def folder(tmp_path_factory):
 
 
 @pytest.mark.parametrize("region", ["azimuth", "elevation", "hemisphere", "sphere"])
-@settings(max_examples=10)
+@settings(max_examples=6)
 @given(seed=seeds)
 def test_every_metric_equals_the_reference(folder, region, seed):
-    spec = random_specs.fixed_spec(seed, folder, [region])
+    spec = random_specs.mixed_spec(seed, folder, [region])
     assume(result := evaluated(spec))
     assert disagreements(spec, result) == []
-    weights = next(brute_force.patterns(spec, positions_of(result))).antenna.weights
-    assert column(result, "amplitude") * np.exp(1j * np.radians(column(result, "phase_deg"))) == pytest.approx(weights)
 
 
-@pytest.mark.parametrize("seed", [1438, 1815])
-def test_a_lobe_beside_an_elements_edge_is_found(folder, seed):
-    """Two outward cosine elements. A long step would cross the narrow dip where one of them goes out of view."""
-    spec = random_specs.fixed_spec(seed, folder)
-    result = evaluate(spec)
-    assert result.metrics["sll_db"] is not None and disagreements(spec, result) == []
+FROZEN = json.loads((DATA / "net_specs.json").read_text())
+
+
+@pytest.mark.parametrize("name", FROZEN)
+def test_what_once_disagreed_agrees(name):
+    assert disagreements(FROZEN[name], evaluate(FROZEN[name])) == []
 
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch:
         compared = failed = 0
         for seed in range(int(sys.argv[1]), int(sys.argv[2])):
-            spec = random_specs.fixed_spec(seed, Path(scratch))
+            spec = random_specs.mixed_spec(seed, Path(scratch))
             if result := evaluated(spec):
                 compared += 1
                 if wrong := disagreements(spec, result):

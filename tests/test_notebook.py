@@ -23,7 +23,9 @@ def test_a_notebook_gets_the_summary_and_text_stays_text():
 
 def test_figures_show_without_pyplot():
     figures = arrayspec.plot(result_of("ring"))
-    assert list(figures) == ["pattern", "polar", "layout"] and figures["polar"]._repr_png_().startswith(b"\x89PNG")
+    assert list(figures) == ["pattern", "polar", "layout", "missed"] and figures["polar"]._repr_png_().startswith(
+        b"\x89PNG"
+    )
     assert figures["pattern"].axes[0].get_xlabel() == "Phi (deg)"
 
 
@@ -46,6 +48,11 @@ def test_tolerance_and_export_equal_the_commands(cli, tmp_path):
         (lambda result: arrayspec.export(result, frequency_hz=-1), "frequency_hz must"),
         (lambda result: arrayspec.tolerance(result, phase_deg=np.nan), "phase_deg must"),
         (lambda result: arrayspec.tolerance(result, trials=2.5), "whole number"),
+        (lambda result: arrayspec.report("results/line"), "must be a Result, or"),
+        (lambda result: arrayspec.report({"trials": 1}), "damaged tolerance.json"),
+        (lambda result: arrayspec.sweep(result, {"name": ["a"]}), "must be a Spec"),
+        (lambda result: arrayspec.sweep(result.spec, {"geometry.elements": 4}), "lists of values"),
+        (lambda result: arrayspec.sweep(result.spec, {"geometry.elements": [4, 0]}), "at geometry.elements=0"),
     ],
 )
 def test_bad_arguments(call, words):

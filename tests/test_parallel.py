@@ -13,7 +13,7 @@ import arrayspec
 from arrayspec import driver
 from arrayspec.native import blas, processes, threads
 from arrayspec.native.cache import awaits_compiling
-from arrayspec.solvers.gradient import warm_up
+from arrayspec.solvers.minimax import warm_up
 
 needs_forks = pytest.mark.skipif(sys.platform != "linux" or threads.cores() < 2, reason="needs Linux and two cores")
 RESTARTS = {"optimizer.name": "pso", "optimizer.restarts": 4, "budget.iterations": 20}
@@ -52,10 +52,10 @@ def test_a_stop_reaches_the_children():
     assert in_two(lambda k, here: stop.set() if here else stop.wait(60), 2, stop) == [None, True]
 
 
-@pytest.mark.parametrize("changes", [RESTARTS, {"budget.evaluations": 3200}], ids=["restarts", "auto"])
+@pytest.mark.parametrize("changes", [RESTARTS, {"budget.evaluations": 4000}], ids=["restarts", "auto"])
 def test_one_seed_gives_one_design_on_any_number_of_cores(monkeypatch, changes):
     counts, run = [], processes.side_by_side
-    monkeypatch.setattr("arrayspec.solvers.branches.side_by_side", lambda *args: counts.append(args[1]) or run(*args))
+    monkeypatch.setattr("arrayspec.search.branches.side_by_side", lambda *args: counts.append(args[1]) or run(*args))
     one, two = (solve(SPECS / "ring12.toml", threads=count, **changes) for count in (1, 2))
     assert min(counts) >= 2 and (one.elements, one.run.evaluations) == (two.elements, two.run.evaluations)
     assert [row[::2] for row in one.run.history] == [row[::2] for row in two.run.history]

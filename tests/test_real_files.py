@@ -128,6 +128,16 @@ def test_embedded_sets(name, files, hertz, in_phase, most):
     assert -solve(spec, 2000, constraint=[at_most("pointing_error_deg", 180)]).cost == approx(most, abs=0.03)
 
 
+def test_hfsss_xml_index_gives_the_same_set_as_pyaedts():
+    xml, pyaedt = (
+        load_spec({"frequency_hz": 21e9, "geometry": {"kind": "embedded", "file": str(SAMPLES / "hfss_2x2" / name)}})
+        for name in ("hfss_metadata.xml", "pyaedt_antenna_metadata.json")
+    )
+    assert np.array_equal(xml.geometry.places, pyaedt.geometry.places) and "slope shows" in xml._readings[0].line
+    for part in ("fields", "scattering"):
+        assert np.array_equal(getattr(xml._ports, part)[21e9], getattr(pyaedt._ports, part)[21e9])
+
+
 def test_a_set_that_radiates_more_than_it_is_fed():
     geometry = {"kind": "embedded", "file": str(SAMPLES / "hfss_2x2" / "pyaedt_antenna_metadata.json")}
     at_21, at_26 = (" ".join(evaluate({"frequency_hz": f, "geometry": geometry}).warnings) for f in (21e9, 26e9))

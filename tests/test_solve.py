@@ -72,7 +72,7 @@ MIXES = {
 }
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", range(1, 3))  # .ci/run solves seed 0
 def test_main_job_beats_the_paper(seed):
     result = solve(SPECS / "ffa_ncaa12.toml", threads=None, **{"optimizer.seed": seed})
     level, width = plain_cut(result)
@@ -82,10 +82,19 @@ def test_main_job_beats_the_paper(seed):
     assert level - 0.01 < alone.metrics["sll_db"] < -15.79
 
 
+LIGHTER = {
+    "xband_radar": {"operating.scan_step_deg": 90},
+    "microphones": {"operating.frequencies_hz": [2000]},
+    "satcom_terminal": {"operating": {}},
+}
+SLOW = "codebook", "monopulse_radar", "panel_3gpp", "df_ring", *LIGHTER  # a cone program's round is one evaluation
+
+
 @pytest.mark.parametrize("path", sorted(SPECS.glob("*.toml")), ids=lambda path: path.stem)
 def test_shipped_spec(path):
-    result = solve(path, 300)
-    assert 0 < result.run.evaluations <= 300
+    most = 10 if path.stem in SLOW else 120
+    result = solve(path, most, **LIGHTER.get(path.stem, {}))
+    assert 0 < result.run.evaluations <= most
     assert tomllib.loads(path.read_text())["description"]
     assert evaluate(result.design).metrics == result.metrics
 

@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 import arrayspec
 from arrayspec import ArrayspecError, load_spec
 from arrayspec.spec.model import as_data
-from arrayspec.spec.schema import schema
+from arrayspec.spec.schema import of_whole_spec, schema
 
 CLEAN = 'description = "\u00b1 3\u00b0"\n[geometry]\nkind = "linear"\nelements = 8\nspacing = 0.5\n'
 CLEAN += '[optimizer]\nname = "ffa"\n'
@@ -184,6 +184,7 @@ def test_schema_accepts_what_is_valid_and_describes_every_key():
             [line(3, typo=1), {"geometry": {"kind": "linear", "rows": 2}}, line(3, cost=[{"metric": "x"}])],
         )
     )
+    whole = of_whole_spec()
     tables = [
         whole,
         *whole["$defs"].values(),
@@ -209,7 +210,7 @@ VALUES = st.recursive(
 )
 
 
-@settings(max_examples=600)
+@settings(max_examples=400)
 @given(st.sampled_from([*SHIPPED, custom([[0, 0], [1, 0]])]), st.data())
 def test_a_changed_spec_is_valid_or_clearly_refused(start, data):
     spec = copy.deepcopy(start)

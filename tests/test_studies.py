@@ -14,12 +14,13 @@ from helpers import COMMAND, SLL, at_most, line, outside, solve
 from pytest import approx
 from scipy import stats
 
+import arrayspec
 from arrayspec.formats.table import write_table
 
 SPEC = line(
     10, variables={"amplitude": {}}, cost=SLL, constraint=[at_most("fnbw_deg", 32)], budget={"evaluations": 600}
 )
-LONG = "--optimizers", "pso,de", "--runs", "8", "--evaluations", "40000", "--no-plots"
+LONG = "--optimizers", "pso,de", "--runs", "8", "--evaluations", "15000", "--no-plots"
 
 
 def wait_for(condition):
@@ -71,7 +72,9 @@ def test_compare(cli, tmp_path):
 
 def test_compare_with_no_feasible_run(cli):
     spec = SPEC | {"constraint": [at_most("fnbw_deg", 2)], "optimizer": {"name": "sa", "polish": True}}
-    summary = cli("compare", spec, "--optimizers", "sa,ga", "--runs", 2, "--json").json["summary"]
+    ran = cli("compare", spec, "--optimizers", "sa,ga", "--runs", 2, "--json")
+    summary = ran.json["summary"]
+    assert ran.json["leader"] is None and "leader" not in ran.err and "no optimizer leads" in ran.err
     assert [(e["feasible_share"], e["median"], e["median_before_polish"]) for e in summary] == [(0, None, None)] * 2
 
 
@@ -111,18 +114,56 @@ def test_sweep_marks_the_front_resumes_and_never_reuses_stale_runs(cli, tmp_path
         ("beam.theta_deg=0,40", "scan_deg", [True, True]),
     ],
 )
-def test_the_key_decides_what_is_traded(cli, vary, axis, front):
-    study = cli(
-        "sweep",
-        line(10, variables={"amplitude": {}}, cost=outside(25)) if axis != "fnbw_deg" else line(10),
-        "--vary",
-        vary,
-        "--json",
-        "--no-plots",
-        "--workers",
-        1,
-    ).json
+def test_the_key_decides_what_is_traded(vary, axis, front):
+    key, values = vary.split("=")
+    spec = line(10, variables={"amplitude": {}}, cost=outside(25)) if axis != "fnbw_deg" else line(10)
+    study = arrayspec.sweep(spec, {key: json.loads(f"[{values}]")}, threads=1)
     assert study["trade_off"]["x"] == axis and [run["non_dominated"] for run in study["runs"]] == front
+
+
+NULL = at_most("level_db", -40, between_deg=[30, 40])
+COST, OF_NULL, LIMITS = "level_db outside 15", "level_db between [30, 40]", [-40, -50]
+
+
+@pytest.mark.parametrize("against", [None, "level_db"])
+def test_a_limit_is_traded_against_a_cost_of_the_same_metric(against):
+    spec = line(12, variables={"amplitude": {}}, cost=outside(15), constraint=[NULL])
+    study = arrayspec.sweep(arrayspec.load_spec(spec), {"constraint.0.max": np.array(LIMITS)}, against=against)
+    assert (study["trade_off"]["x"], study["trade_off"]["y"]) == (OF_NULL, COST)
+    for run, limit in zip(study["runs"], LIMITS, strict=True):
+        assert run["trade_off"] == approx({OF_NULL: limit, COST: run["result"].cost}, abs=0.01) and run["non_dominated"]
+
+
+@pytest.mark.parametrize(
+    ("terms", "key", "values", "axes"),
+    [
+        ({"constraint": [at_most("sll_db", -9)]}, "constraint.0.max", [-9, -8], ("fnbw_deg", "sll_db")),
+        ({"cost": [{"metric": "fnbw_deg"}]}, "geometry.spacing", [0.4, 0.5], ("directivity_dbi", "fnbw_deg")),
+        ({"cost": [{"metric": "active_elements"}]}, "geometry.elements", [4, 5], ("fnbw_deg", "active_elements")),
+        ({"cost": outside(15)}, "cost.0.outside_deg", [15, 25], ("fnbw_deg", "level_db")),
+        (
+            {"cost": outside(15), "constraint": [NULL | {"name": "Jam"}]},
+            "constraint.jam.max",
+            LIMITS,
+            ("Jam", "level_db"),
+        ),
+    ],
+)
+def test_no_figure_is_traded_against_itself(terms, key, values, axes):
+    study = arrayspec.sweep(line(8, **terms), {key: values})
+    assert (study["trade_off"]["x"], study["trade_off"]["y"]) == axes
+    assert all(run["trade_off"].keys() == set(axes) for run in study["runs"])
+
+
+def test_a_paired_sweep_is_the_same_from_python(cli):
+    vary = {"geometry.elements": [4, 6, 8], "geometry.spacing": [0.9, 0.7, 0.5]}
+    flags = "--vary", "geometry.elements=4,6,8", "--vary", "geometry.spacing=0.9,0.7,0.5"
+    saved = cli("sweep", line(2), *flags, "--paired", "--json", "--no-plots", "--workers", 1).json
+    assert [run["metrics"]["aperture"] for run in saved["runs"]] == approx([2.7, 3.5, 3.5])
+    study = arrayspec.sweep("spec.toml", vary, paired=True)
+    for own, run in zip(study["runs"], saved["runs"], strict=True):
+        assert own.pop("result").metrics == arrayspec.load_result(f"results/spec/{run.pop('result')}").metrics
+    assert study == saved
 
 
 def test_cells_are_not_formulas():

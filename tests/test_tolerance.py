@@ -5,9 +5,11 @@ import threading
 import brute_force
 import numpy as np
 import pytest
-from helpers import at_most, column, evaluate, grid, line, positions_of, ring
+from helpers import at_most, column, evaluate, grid, line, positions_of, ring, unit, weights_of
+from made_up_sets import HERTZ, MadeUp, db
 from pytest import approx
 
+import arrayspec
 from arrayspec.studies import tolerance
 
 ERRORS = {"amplitude_db": 1.0, "phase_deg": 8.0, "position": 0.02, "failure_rate": 0.1}
@@ -56,3 +58,26 @@ def test_the_yield_of_a_chebyshev_line_with_position_errors(position, expected):
     spec = line(32, beam={"theta_deg": 30}, excitation={"taper": {"kind": "chebyshev", "sll_db": 30}})
     found = study(evaluate(spec | {"constraint": [at_most("sll_db", -26)]}), 1500, position=position)
     assert found["yield"] == approx(expected, abs=3 * np.sqrt(expected * (1 - expected) / 1500))
+
+
+def test_errors_of_shared_controls_cost_more_than_those_of_elements():
+    spec = line(64, subarrays={"size": 4}, excitation={"taper": {"kind": "taylor", "sll_db": 30}})
+    spec |= {"constraint": [at_most("level_db", -26, between_deg=[4, 20])], "errors": {"subarray_phase_deg": 5}}
+    result, rng = evaluate(spec), np.random.default_rng(1)
+    turned = weights_of(result) * np.exp(1j * np.radians(rng.normal(0, 5, (3000, 16)))).repeat(4, 1)
+    field = np.abs(turned @ np.exp(2j * np.pi * positions_of(result) @ unit(np.r_[0, np.linspace(4, 20, 100)], 0).T))
+    expected = (field[:, 1:].max(1) <= 10 ** (-26 / 20) * field[:, 0]).mean()
+    assert arrayspec.tolerance(result, trials=800)["yield"] == approx(expected, abs=0.05) and expected < 0.8
+    assert arrayspec.tolerance(result, phase_deg=5, subarray_phase_deg=0, trials=200)["yield"] > expected + 0.15
+
+
+def test_an_embedded_pattern_moves_with_its_element(tmp_path):
+    made = MadeUp([0, 0.45, 1.0], step_deg=6)
+    spec = {"frequency_hz": HERTZ, "geometry": made.write_hfss(tmp_path), "beam": {"theta_deg": 20, "phi_deg": 0}}
+    result = evaluate(spec | {"pattern": {"region": "elevation"}, "cost": [{"metric": "gain_dbi", "at_deg": 50}]})
+    gains = []
+    for places, weights in builds(result, 5, position=0.05, phase_deg=8):
+        moved = np.exp(2j * np.pi * (places - positions_of(result)) @ unit(50, 0))
+        gains.append(db(made.gain(weights * moved, 50.0, 0.0)))
+    found = study(result, 5, position=0.05, phase_deg=8)["metrics"]["gain_dbi"]
+    assert [found[f"p{q}"] for q in tolerance.PERCENTILES] == approx(sorted(gains), abs=0.02) and np.ptp(gains) > 1

@@ -9,7 +9,9 @@ from typing import Annotated
 import typer
 
 import arrayspec
-from arrayspec.cli import catalogue, designs, failures, studies
+from arrayspec.cli import catalogue, designs, failures, solving, studies
+
+_OBJECTS_BETWEEN_COLLECTIONS = 100_000  # with Python's 700, a tenth of a short command goes to looking for garbage
 
 app = typer.Typer(
     help="Design antenna arrays from a TOML file. Start with: arrayspec init",
@@ -20,9 +22,10 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 for command in (
-    designs.solve,
-    designs.evaluate,
+    solving.solve,
+    solving.evaluate,
     designs.check,
+    designs.diff,
     designs.plot,
     designs.report,
     designs.export,
@@ -53,6 +56,7 @@ def _options(
 
 def main() -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # before NumPy starts threads that would only be idle
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     atexit.register(gc.freeze)  # else Python's last collection, of all that numba and matplotlib hold, takes 0.4 s
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):

@@ -1,21 +1,15 @@
-"""Commands on one spec or one result."""
+"""Commands that read a spec or a result, and search nothing."""
 
 from enum import StrEnum
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
 from arrayspec.cli import options, terminal
-from arrayspec.cli.failures import ConstraintNotMet
-from arrayspec.cli.options import Json, Out, OutBeside, PlotFormats, Plots, ResultPath, Settings, SpecPath, Threads
+from arrayspec.cli.options import OutBeside, PlotFormats, ResultPath, Settings, SpecPaths
+from arrayspec.cli.solving import draw, figures
 from arrayspec.errors import ArrayspecError
-
-if TYPE_CHECKING:
-    from arrayspec.result import Result
-    from arrayspec.spec.model import Spec
-
-FIGURES = ("pattern", "polar", "layout", "convergence", "uv", "conditions", "missed", "reflection")
 
 
 class ExportFormat(StrEnum):
@@ -24,87 +18,16 @@ class ExportFormat(StrEnum):
     nec_ports = "nec-ports"
     hfss = "hfss"
     cst = "cst"
-
-
-def _draw(result: "Result", folder: Path, forms: list[str], threads: int | None) -> list[str]:
-    from arrayspec import driver, output
-    from arrayspec.plots import design, shown, still
-
-    with driver.computing(threads):
-        return output.write(folder, still.files(design.charts(shown.Shown(result)), forms))
-
-
-def _run(spec: "Spec", out: Path | None, threads: int | None, forms: list[str], json: bool) -> None:
-    from arrayspec import output
-
-    folder = out or output.default_folder(spec.name)
-    figures = [f"{name}.{form}" for name in FIGURES for form in forms]
-    output.prepare(folder, [*output.result_names(bool(spec._gains)), *figures], spec._inputs)
-    with terminal.interruptible() as stop, terminal.Display(stop) as display:
-        from arrayspec import driver
-        from arrayspec.summary import blocks, results
-
-        def report(progress: driver.Progress) -> None:
-            best = "  ".join(
-                f"{name} {blocks.figure(name, value)}" for name, value in list(progress.metrics.items())[:3]
-            )
-            if best and not progress.feasible:
-                best += "  (not yet feasible)"
-            display.show(progress.share, best, progress.seconds)
-
-        result = driver.run(spec, threads, stop, report)
-        names = output.write_result(result, folder)
-        if forms and not stop.is_set():
-            display.show(1, "drawing")
-            names += _draw(result, folder, forms, threads)
-    shown = terminal.console(stderr=json)
-    terminal.show_summary(shown, results.summary(result))
-    terminal.show_files(shown, folder, names)
-    if json:
-        print(result.to_json(), end="")
-    if stop.is_set():
-        raise typer.Exit(terminal.INTERRUPTED)
-    if result.status == "infeasible":
-        raise ConstraintNotMet
-
-
-def solve(
-    spec: SpecPath,
-    out: Out = None,
-    settings: Settings = None,
-    threads: Threads = None,
-    plots: Plots = True,
-    plot_format: PlotFormats = None,
-    json: Json = False,
-) -> None:
-    """Search for the best design that a spec allows."""
-    from arrayspec.spec.load import validate
-
-    _run(validate(options.source(spec, settings)), out, threads, options.plot_forms(plots, plot_format), json)
-
-
-def evaluate(
-    spec: SpecPath,
-    out: Out = None,
-    settings: Settings = None,
-    threads: Threads = None,
-    plots: Plots = True,
-    plot_format: PlotFormats = None,
-    json: Json = False,
-) -> None:
-    """Measure a fixed design. Exits with 1 if it misses a constraint."""
-    from arrayspec.spec.load import require_fixed, validate
-
-    checked = require_fixed(validate(options.source(spec, settings)))
-    _run(checked, out, threads, options.plot_forms(plots, plot_format), json)
+    codes = "codes"
 
 
 def check(
-    specs: Annotated[list[Path], typer.Argument(metavar="SPEC...", help="TOML specs.", readable=False)],
+    specs: SpecPaths,
     settings: Settings = None,
 ) -> None:
     """Validate specs without running them."""
     from arrayspec.spec.load import validate
+    from arrayspec.summary.specs import modes_in_brief
 
     faulty = False
     for path in specs:
@@ -112,6 +35,8 @@ def check(
             checked = validate(options.source(path, settings))
             terminal.say(terminal.console(), f"{path}: ok")
             terminal.show_readings(terminal.console(), checked._readings)
+            for line in modes_in_brief(checked):
+                terminal.say(terminal.console(), line)
         except ArrayspecError as error:
             terminal.complain(error)
             faulty = True
@@ -125,9 +50,9 @@ def plot(result: ResultPath, out: OutBeside = None, plot_format: PlotFormats = N
 
     loaded, file, forms = load_result(result), result_file(result), options.plot_forms(True, plot_format)
     folder = out or file.parent
-    output.prepare(folder, [f"{name}.{form}" for name in FIGURES for form in forms], [file])
+    output.prepare(folder, output.plot_names(figures(loaded.modes), forms), [file])
     with terminal.Display():
-        names = _draw(loaded, folder, forms, None)
+        names = draw(loaded, folder, forms, None)
     terminal.show_files(terminal.console(), folder, names)
 
 
@@ -139,26 +64,30 @@ def export(
         float | None,
         typer.Option(min=1, max=1e16, metavar="HZ", callback=options.finite, help="For a design in wavelengths."),
     ] = None,
+    mode: Annotated[
+        str | None, typer.Option(metavar="NAME", help="One of the design's modes. By default csv and codes have all.")
+    ] = None,
 ) -> None:
-    """Write a result's elements as CSV, or for NEC-2, HFSS or CST; or those of every point of a sweep as CSV."""
+    """Write a result's elements as CSV, as a beam table of codes, or for NEC-2, HFSS or CST; or a sweep's as CSV."""
     from arrayspec import output
-    from arrayspec.report.export import export as convert
-    from arrayspec.result import ELEMENT_FILE, load_result
+    from arrayspec.findings.export import export as convert
+    from arrayspec.result import element_file, load_result
     from arrayspec.studies import codebook, files
 
     file = files.file_in(result)
-    study, inputs = files.load_study(file), [file, file.with_name(ELEMENT_FILE)]
+    study, inputs = files.load_study(file), [file]
     if study is None:
-        text, notes = convert(load_result(file), form, frequency_hz)
+        loaded = load_result(file)
+        text, notes = convert(loaded, form, frequency_hz, mode)
+        inputs += [file.parent / element_file(name) for name in ("", *loaded.modes)]
     elif study.kind == "sweep" and form == ExportFormat.csv:
-        text, notes = codebook.codebook(study.content, file.parent, frequency_hz)
+        text, notes = codebook.codebook(study.content, file.parent, frequency_hz, mode)
         inputs += codebook.run_files(study.content, file.parent)
     elif study.kind == "sweep":
         raise ArrayspecError(f"{file}: a sweep is exported as csv only; for {form}, export one of its files in runs/")
     else:
         raise ArrayspecError(f"{file}: is a {study.kind} study, which holds no design; export a result or a sweep")
-    for note in notes:
-        terminal.say(terminal.console(stderr=True), f"note: {note}", "yellow")
+    terminal.show_notes([*files.passed_over(result), *notes])
     if out is None:
         print(text, end="")
         return
@@ -167,6 +96,25 @@ def export(
     output.prepare(out.parent, [out.name], inputs)
     output.write(out.parent, {out.name: text})
     terminal.say(terminal.console(), f"Wrote {out}")
+
+
+def diff(
+    a: Annotated[Path, typer.Argument(metavar="A", help="A result.json, or its folder.", readable=False)],
+    b: Annotated[Path, typer.Argument(metavar="B", help="Another.", readable=False)],
+    json: Annotated[
+        bool, typer.Option("--json", help="Print JSON on standard output, and nothing else there.")
+    ] = False,
+) -> None:
+    """Show what changed from one result to another: in the spec, the figures and the elements."""
+    from arrayspec.formats.json_text import json_text
+    from arrayspec.result import load_result
+    from arrayspec.studies.diff import difference
+    from arrayspec.summary.differences import summary
+
+    found = difference(load_result(a), load_result(b))
+    terminal.show_summary(terminal.console(stderr=json), summary(found))
+    if json:
+        print(json_text(found), end="")
 
 
 def report(
@@ -185,10 +133,11 @@ def report(
 
     file = files.file_in(result)
     loaded = files.load_study(file) or load_result(file)
-    out = out or file.with_name("report.html" if file.name == RESULT_FILE else f"{file.stem}.html")
+    out = out or file.with_name(output.REPORT_FILE if file.name == RESULT_FILE else f"{file.stem}.html")
     output.prepare(out.parent, [out.name], [file])
     if out.suffix.lower() not in (".html", ".htm") and out.exists():
         raise ArrayspecError(f"{out}: exists, and is not named like a report; choose another --out")
+    terminal.show_notes(files.passed_over(result))
     with terminal.Display():
         from arrayspec import driver
         from arrayspec.plots import reports

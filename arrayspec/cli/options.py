@@ -10,7 +10,7 @@ import typer
 from arrayspec.errors import ArrayspecError
 
 if TYPE_CHECKING:
-    from arrayspec.spec.source import Source
+    from arrayspec.spec.source import SpecSource
 
 
 class PlotFormat(StrEnum):
@@ -26,6 +26,7 @@ def finite(value: float | None) -> float | None:
 
 
 SpecPath = Annotated[Path, typer.Argument(metavar="SPEC", help="A TOML spec.", readable=False)]
+SpecPaths = Annotated[list[Path], typer.Argument(metavar="SPEC...", help="TOML specs.", readable=False)]
 ResultPath = Annotated[Path, typer.Argument(metavar="RESULT", help="A result.json, or its folder.", readable=False)]
 Out = Annotated[Path | None, typer.Option(metavar="DIR", help="Output folder. By default results/<name>.")]
 OutBeside = Annotated[Path | None, typer.Option("--out", metavar="DIR", help="Output folder. By default the result's.")]
@@ -49,7 +50,7 @@ def assignment(text: str, flag: str) -> tuple[str, str]:
     return key.strip().lower(), value
 
 
-def source(path: Path, settings: list[str] | None) -> "Source":
+def source(path: Path, settings: list[str] | None) -> "SpecSource":
     from arrayspec.spec.source import from_file
     from arrayspec.spec.toml_text import parse_value
 

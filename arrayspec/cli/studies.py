@@ -30,8 +30,7 @@ def _prepare(kind: str, folder: Path, forms: list[str], inputs: Sequence[Path]) 
     from arrayspec import output
     from arrayspec.plots import studies
 
-    figures = [f"{name}.{form}" for name in studies.names(kind) for form in forms]
-    output.prepare(folder, [f"{kind}.json", f"{kind}.csv", *figures], inputs)
+    output.prepare(folder, [f"{kind}.json", f"{kind}.csv", *output.plot_names(studies.names(kind), forms)], inputs)
 
 
 def _solve_all(
@@ -55,20 +54,23 @@ def _solve_all(
 def _finish(kind: str, study: dict[str, Any], folder: Path, forms: list[str], json: bool) -> None:
     from arrayspec import output
     from arrayspec.formats.json_text import json_text
+    from arrayspec.plots import studies
     from arrayspec.studies.runs import table
     from arrayspec.summary.studies import summary
 
-    text = json_text(study)
+    text, is_new = json_text(study), not output.holds(folder / f"{kind}.json", study)
     names = output.write(
         folder, {f"{kind}.json": text} | ({f"{kind}.csv": table(study["runs"])} if "runs" in study else {})
     )
+    left = {f"{kind}.html", *output.plot_names(studies.names(kind))} - {*output.plot_names(studies.names(kind), forms)}
+    stale = output.set_aside(folder, sorted(left), []) if is_new else []
     if forms:
-        from arrayspec.plots import still, studies
+        from arrayspec.plots import still
 
         names += output.write(folder, still.files(studies.charts(kind, study), forms))
     shown = terminal.console(stderr=json)
     terminal.show_summary(shown, summary(kind, study))
-    terminal.show_files(shown, folder, names)
+    terminal.show_files(shown, folder, names, stale)
     if json:
         print(text, end="")
 
@@ -105,8 +107,9 @@ def compare(
 def sweep(
     spec: SpecPath,
     vary: Annotated[list[str], typer.Option(metavar="KEY=A,B,...", help="A key and its values. Several make a grid.")],
+    paired: Annotated[bool, typer.Option("--paired", help="Take the lists side by side, not their grid.")] = False,
     against: Annotated[
-        str | None, typer.Option(metavar="METRIC", help="The trade-off's other metric. By default the keys decide.")
+        str | None, typer.Option(metavar="METRIC", help="The trade-off's other metric, or a term's name.")
     ] = None,
     out: Out = None,
     settings: Settings = None,
@@ -119,6 +122,7 @@ def sweep(
 ) -> None:
     """Solve a spec for several values of its keys, and show the trade-off."""
     from arrayspec import output
+    from arrayspec.spec.load import validate
     from arrayspec.spec.toml_text import parse_values
     from arrayspec.studies import sweep as study
 
@@ -128,7 +132,9 @@ def sweep(
             "each --vary needs a key of its own and at least one value, as in constraint.0.max=30,40,50"
         )
     against, forms = against and against.lower(), options.plot_forms(plots, plot_format)
-    values, specs = zip(*study.points(options.source(spec, settings), varied, against), strict=True)
+    source = options.source(spec, settings)
+    points = study.points(lambda values: validate(source.setting(values)), varied, paired, against)
+    values, specs = zip(*points, strict=True)
     folder = out or output.default_folder(specs[0].name)
     _prepare("sweep", folder, forms, list({path for each in specs for path in each._inputs}))
     done = list(zip(values, _solve_all(specs, folder, workers, scheduler, wait), strict=True))
@@ -145,6 +151,8 @@ def tolerance(
     phase_deg: Annotated[float | None, _error("Rms phase error.", 180)] = None,
     position: Annotated[float | None, _error("Rms error of each of x, y and z, in the spec's unit.", 1e9)] = None,
     failure_rate: Annotated[float | None, _error("Chance that an element is dead, from 0 to 1.", 1)] = None,
+    subarray_amplitude_db: Annotated[float | None, _error("Rms error of a subarray's shared attenuator.", 20)] = None,
+    subarray_phase_deg: Annotated[float | None, _error("Rms error of a subarray's shared shifter.", 180)] = None,
     trials: Annotated[int, typer.Option(min=1, max=limits.TRIALS, metavar="N", help="Number of builds.")] = 1000,
     seed: Annotated[int, typer.Option(min=0, metavar="N", help="Seed of the errors.")] = 0,
     out: OutBeside = None,
@@ -153,14 +161,15 @@ def tolerance(
     plot_format: PlotFormats = None,
     json: Json = False,
 ) -> None:
-    """Build a result many times with random errors. With no error given: 0.5 dB and 5 degrees."""
+    """Build a result many times with random errors. By default the spec's, or else 0.5 dB and 5 degrees."""
     from arrayspec import driver
     from arrayspec.result import load_result, result_file
+    from arrayspec.spec.errors import LARGEST
     from arrayspec.studies import tolerance as study
 
     loaded, file, forms = load_result(result), result_file(result), options.plot_forms(plots, plot_format)
-    given = amplitude_db, phase_deg, position, failure_rate
-    errors = study.USUAL if given == (None,) * 4 else study.Errors(*(error or 0.0 for error in given))
+    given = amplitude_db, phase_deg, position, failure_rate, subarray_amplitude_db, subarray_phase_deg
+    errors = study.chosen(loaded, dict(zip(LARGEST, given, strict=True)))
     folder = out or file.parent
     _prepare("tolerance", folder, forms, [file])
     with terminal.interruptible() as stop, terminal.Display(stop) as display, driver.computing(threads):

@@ -18,7 +18,7 @@ from rich.text import Text
 from arrayspec.formats.text import one_line
 
 if TYPE_CHECKING:
-    from arrayspec.spec.model import Reading
+    from arrayspec.spec.model import FileRead
     from arrayspec.summary.blocks import Block
 
 INFEASIBLE, USAGE, INTERNAL, INTERRUPTED, BROKEN_PIPE = 1, 2, 3, 130, 141  # exit statuses
@@ -68,7 +68,7 @@ def show_summary(out: Console, blocks: Iterable["Block"]) -> None:
         after_table = not isinstance(block, Words)
 
 
-def show_readings(out: Console, readings: Iterable["Reading"]) -> None:
+def show_readings(out: Console, readings: Iterable["FileRead"]) -> None:
     """How files were read, and their warnings, for commands that show no single result."""
     for line, warnings in {reading.line: reading.warnings for reading in readings}.items():
         say(out, f"read {line}")
@@ -76,9 +76,18 @@ def show_readings(out: Console, readings: Iterable["Reading"]) -> None:
             say(out, f"warning: {warning}", "yellow")
 
 
-def show_files(out: Console, folder: Path, names: Sequence[str]) -> None:
+def show_files(out: Console, folder: Path, names: Sequence[str], stale: Sequence[str] = ()) -> None:
     out.print()
     say(out, f"Wrote {folder}{os.sep}: {', '.join(names)}")
+    if stale:
+        from arrayspec.output import EARLIER
+
+        say(out, f"Moved to {folder / EARLIER}{os.sep}, being of an earlier run: {', '.join(stale)}", "yellow")
+
+
+def show_notes(notes: Iterable[str]) -> None:
+    for note in notes:
+        say(console(stderr=True), f"note: {note}", "yellow")
 
 
 @contextlib.contextmanager

@@ -3,8 +3,8 @@
     Theta [deg.]  Phi [deg.]  Abs(Dir.)[dBi]  Abs(Theta)[dBi]  Phase(Theta)[deg.]  Abs(Phi)[dBi]  Phase(Phi)[deg.]  ...
 
 Headings are padded with spaces inside their brackets. The third names the quantity, which the components share: E and H
-are fields, and the others are powers. An empty unit is linear. The components may be another orthogonal pair, such as
-Cross and Copol. The layout is that of exported files; OSKAR's leave the total at zero.
+are fields, and the others are powers. An empty unit is linear. The components may be another orthogonal pair: Left and
+Right, or Ludwig's third. The layout is that of exported files; OSKAR's leave the total at zero.
 """
 
 import re
@@ -12,6 +12,7 @@ import re
 import numpy as np
 
 from arrayspec.errors import ArrayspecError
+from arrayspec.formats.components import spherical
 from arrayspec.formats.fields import Fields, from_polar, total_power
 from arrayspec.formats.gains import PatternFile, from_samples
 from arrayspec.formats.lines import Lines
@@ -20,6 +21,12 @@ from arrayspec.support.ndarrays import Floats
 _HEADER = re.compile(r"^[ \t#\"]*(theta|phi) *\[deg[^\n]{0,60}?abs\( *(dir\.?|gain|grlz|[ehpv]) *\).*$", re.I | re.M)
 _HEADING = re.compile(r"([a-z][a-z.]{0,20}(?:\([^)]*\))?)(?:\[([^\]]*)\])?")
 _FIELDS, _POWERS = ("abs(e)", "abs(h)", "abs(v)"), ("abs(dir.)", "abs(dir)", "abs(gain)", "abs(grlz)", "abs(p)")
+_BASES = {
+    ("abs(theta)", "abs(phi)"): "spherical",
+    ("abs(right)", "abs(left)"): "circular",
+    ("abs(horiz)", "abs(verti)"): "ludwig3",
+    ("abs(cross)", "abs(copol)"): "ludwig3",
+}
 _LARGEST_DB = 600.0
 _MISMATCH = 0.1  # of the peak power, between the total and the sum of its components
 
@@ -66,6 +73,13 @@ def read(text: str, name: str) -> PatternFile:
         raise ArrayspecError(
             f"{name}: the two components do not add up to the total; to read one column alone, set element.file_columns"
         )
-    # It is not documented which way the unit vectors point where theta is outside its usual range.
-    is_spherical = [names[k] for k in parts] == ["abs(theta)", "abs(phi)"] and 0 <= theta.min() <= theta.max() <= 180
-    return total_power(name, kind, [Fields(None, theta, phi, components, is_spherical)])
+    pair = [names[k][:9].rstrip(".)") + ")" for k in parts]  # CST cuts the names to five letters
+    order = np.s_[:] if tuple(pair) in _BASES else np.s_[::-1]
+    basis = _BASES.get(tuple(pair[order]))
+    turned = spherical(basis, theta, phi, components[:, order]) if basis else None
+    found = total_power(
+        name, kind, [Fields(None, theta, phi, components if turned is None else turned, turned is not None)]
+    )
+    if "abs(copol)" in pair and found.tables[0].field is not None:
+        return found._replace(how=f"{found.how}, Copol along y as is CST's default")
+    return found

@@ -11,14 +11,15 @@ from arrayspec.support.ndarrays import Floats
 from arrayspec.units import wavelength
 
 
-class Built(NamedTuple):
+class Exported(NamedTuple):
     """Phases follow exp(+j omega t), as in HFSS, CST and NEC: a positive phase leads."""
 
     name: str
     positions: Floats  # [N, 3], in wavelengths
     amplitude: Floats
-    phases_deg: dict[str, Floats]  # the beam's first, then each scan angle's, under a column heading
-    frequency_hz: float
+    phase_deg: Floats
+    columns: dict[str, Floats]  # of a CSV file, by heading: the amplitudes and phases of all beams
+    frequency_hz: float  # of a radio wave that is as long as the design's
     other_frequencies_hz: tuple[float, ...]
     unit: str
     view: View
@@ -31,10 +32,6 @@ class Built(NamedTuple):
         return self.positions * wavelength("m", self.frequency_hz)
 
     @property
-    def phase_deg(self) -> Floats:
-        return next(iter(self.phases_deg.values()))
-
-    @property
     def title(self) -> str:
         return one_line(self.name).encode("ascii", "replace").decode()[:60]
 
@@ -43,15 +40,13 @@ def _numbers(*columns: Floats) -> list[list[float]]:
     return [[float(f"{value:.12g}") + 0.0 for value in row] for row in np.column_stack(columns).round(14).tolist()]
 
 
-def csv(built: Built) -> str:
-    header = ["element", *(f"{axis}_{built.unit}" for axis in "xyz"), "amplitude", *built.phases_deg]
-    rows = _numbers(
-        built.positions * wavelength(built.unit, built.frequency_hz), built.amplitude, *built.phases_deg.values()
-    )
+def csv(built: Exported) -> str:
+    header = ["element", *(f"{axis}_{built.unit}" for axis in "xyz"), *built.columns]
+    rows = _numbers(built.positions * wavelength(built.unit, built.frequency_hz), *built.columns.values())
     return write_table(header, ([n, *row] for n, row in enumerate(rows, 1)))
 
 
-def hfss(built: Built) -> str:
+def hfss(built: Exported) -> str:
     """A custom array, as HFSS's help describes it: the count, then rows of x, y, z, amplitude and phase.
 
     A bare length would be taken in the model's unit, so each has a suffix. A bare phase is in radians.
@@ -74,7 +69,7 @@ def euler_deg(rotation: Floats) -> Floats:
     return np.degrees([phi, theta, gamma]).round(10) % 360
 
 
-def cst(built: Built) -> str:
+def cst(built: Exported) -> str:
     """An array table, as several public programs write it. That its angles are `euler_deg`'s is not confirmed."""
     rows = _numbers(built.metres, built.amplitude, built.phase_deg, np.array([euler_deg(axes) for axes in built.axes]))
     head = [

@@ -3,6 +3,8 @@
 the version; `Farfield`; the number of frequencies; the position; the z axis; the x axis
 for each frequency, four lines: radiated, accepted and stimulated power in W, and the frequency in Hz
 for each frequency: the counts of phi and theta, then rows of phi, theta, and Re and Im of E_theta and E_phi
+
+The position is the origin of the phases. A power that is not known is -1. The field may have any scale.
 """
 
 import re
@@ -35,14 +37,19 @@ def blocks(text: str, name: str) -> tuple[Floats, list[Fields]]:
         raise lines.error("the source's axes are rotated; export it in global axes and turn it with element.facing")
     stated = []
     for _ in range(count):
-        stated.append([lines.numbers(1, "three powers and a frequency")[0] for _ in range(4)][2:])
-        if stated[-1][1] <= 0:
+        stated.append([lines.numbers(1, "three powers and a frequency")[0] for _ in range(4)])
+        if stated[-1][3] <= 0:
             raise lines.error("the frequency is not positive")
     found = []
-    for stimulated_w, frequency in stated:
+    for *powers, frequency in stated:
+        radiated_w, accepted_w, stimulated_w = (watts if watts > 0 else None for watts in powers)
         phis, thetas = (lines.count(value, "a sample count") for value in lines.numbers(2, "the phi and theta counts"))
         rows = lines.block(phis * thetas, 6, "phi, theta and the two complex fields")
-        found.append(Fields(frequency, rows[:, 1], rows[:, 0], from_parts(rows[:, 2:]), incident_w=stimulated_w))
+        found.append(
+            Fields(
+                frequency, rows[:, 1], rows[:, 0], from_parts(rows[:, 2:]), True, stimulated_w, accepted_w, radiated_w
+            )
+        )
     lines.finish()
     return position, found
 

@@ -8,6 +8,9 @@ from arrayspec.errors import ArrayspecError
 from arrayspec.formats.gains import Gains, PatternFile, from_samples
 from arrayspec.support.ndarrays import Complexes, Floats
 
+FREE_SPACE_OHMS = 376.730313
+ONLY_THE_LARGEST = "The patterns at one frequency do not make one grid, so only the largest is read."
+
 
 class Fields(NamedTuple):
     """Samples of the far field at one frequency, in any order and to any scale."""
@@ -18,6 +21,8 @@ class Fields(NamedTuple):
     components: Complexes  # [sample, 2]: E_theta and E_phi, or another orthogonal pair
     is_spherical: bool = True  # False for such another pair, which tells the power alone
     incident_w: float | None = None  # the power of the wave that drives the port, where the file says
+    accepted_w: float | None = None  # that less what is reflected
+    radiated_w: float | None = None
 
 
 def from_parts(parts: Floats) -> Complexes:
@@ -38,21 +43,26 @@ def joined(name: str, blocks: list[Fields]) -> Gains:
     return from_samples(name, blocks[0].frequency_hz, theta, phi, power, components if blocks[0].is_spherical else None)
 
 
+def joined_or_largest(name: str, blocks: list[Fields]) -> tuple[Gains, list[Fields]]:
+    """Blocks at one frequency, such as two cuts, are joined if they make one grid. Returns also those that are used."""
+    try:
+        return joined(name, blocks), blocks
+    except ArrayspecError:
+        sizes = [len(block.theta_deg) for block in blocks]
+        if len(blocks) == 1 or sizes.count(max(sizes)) > 1:
+            raise
+        largest = [blocks[sizes.index(max(sizes))]]
+        return joined(name, largest), largest
+
+
 def total_power(name: str, kind: str, blocks: list[Fields]) -> PatternFile:
-    """A table for each frequency. Blocks at one frequency, such as two cuts, are joined if they make one grid."""
+    """A table for each frequency."""
     by_frequency: dict[float | None, list[Fields]] = {}
     for block in blocks:
         by_frequency.setdefault(block.frequency_hz, []).append(block)
-    tables, warnings = [], []
-    for group in by_frequency.values():
-        try:
-            tables.append(joined(name, group))
-        except ArrayspecError:
-            sizes = [len(block.theta_deg) for block in group]
-            if len(group) == 1 or sizes.count(max(sizes)) > 1:
-                raise
-            tables.append(joined(name, [group[sizes.index(max(sizes))]]))
-            warnings = ["The patterns at one frequency do not make one grid, so only the largest is read."]
+    found = [joined_or_largest(name, group) for group in by_frequency.values()]
+    tables = [table for table, _ in found]
+    warnings = [ONLY_THE_LARGEST] if sum(len(used) for _, used in found) < len(blocks) else []
     polarised = all(table.field is not None for table in tables)
     return PatternFile(
         tables, f"{kind}, the {'field with its polarisation' if polarised else 'total field'}", warnings=warnings

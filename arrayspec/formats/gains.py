@@ -15,8 +15,13 @@ _WIDEST_GAP_DEG = 90.001
 _ALIAS_MISMATCH = 0.1  # if it is written in two ways, as phi 0 and 360, which a measurement passes at different times
 _REPEAT_MISMATCH = 0.005  # if it is written alike, which shows two patterns in one file
 _FIELD_MISMATCH = 0.2  # the same for the field as a vector, over the peak field
+_DARK_DB = -75.0  # of the peak: solvers write about -100 dB where there is no field
 
 FIELD_COLUMNS = ("re_etheta", "im_etheta", "re_ephi", "im_ephi")
+
+
+class NotAGrid(ArrayspecError):
+    """Samples that leave directions of their grid out."""
 
 
 class Gains(NamedTuple):
@@ -42,6 +47,14 @@ class Gains(NamedTuple):
         """Whether the table holds the front hemisphere at least, so that directivity means something."""
         return bool(self.covers(np.array([[0.0], [45], [90]]), np.arange(0.5, 360)).all())
 
+    @property
+    def shares(self) -> Floats:
+        """The share of the sphere [theta, phi] that each sample stands for, in a table that is `whole`."""
+        theta, phi = np.radians(self.theta_deg), np.radians(self.phi_deg)
+        by_theta = -np.diff(np.cos([theta[0], *(theta[1:] + theta[:-1]) / 2, theta[-1]]))
+        by_phi = np.diff([phi[-1] - 2 * np.pi, *phi]) / 2 + np.diff([*phi, phi[0] + 2 * np.pi]) / 2
+        return np.outer(by_theta, by_phi) / (4 * np.pi)
+
 
 class PatternFile(NamedTuple):
     tables: list[Gains]  # one for each frequency
@@ -50,13 +63,26 @@ class PatternFile(NamedTuple):
     warnings: Sequence[str] = ()
 
 
+def above_ground(theta_deg: Floats, level_db: Floats) -> tuple[Floats, Ints]:
+    """The thetas to interpolate between, and their rows, given the highest level at each.
+
+    Over an infinite ground the field ends at the horizon with a jump, which must not be interpolated across.
+    """
+    rows = np.flatnonzero(theta_deg <= 90)
+    if not 1 < len(rows) < len(theta_deg) or level_db[len(rows) :].max() > level_db.max() + _DARK_DB:
+        return theta_deg, np.arange(len(theta_deg))
+    if theta_deg[rows[-1]] == 90:
+        return theta_deg[rows], rows
+    return np.append(theta_deg[rows], 90), np.append(rows, rows[-1])
+
+
 def _mismatch(group: Ints, power: Floats) -> float:
     """The most that a sample differs from the mean of its group, as a share of the peak."""
     mean = np.bincount(group, power)[group] / np.bincount(group)[group]
     return float(np.abs(mean - power).max() / power.max())
 
 
-def _unit_vectors(theta_deg: Floats, phi_deg: Floats) -> Floats:
+def unit_vectors(theta_deg: Floats, phi_deg: Floats) -> Floats:
     """Those of theta and phi [..., 2, 3]. At a negative theta, both are opposite to the same direction's usual ones."""
     return np.stack(np.broadcast_arrays(direction(theta_deg + 90, phi_deg), direction(90, phi_deg + 90)), -2)
 
@@ -71,7 +97,7 @@ def _field_on_grid(table: Gains, cells: Ints, vectors: Complexes) -> Complexes |
     mean = np.where(counts, sums / np.maximum(counts, 1), sums.sum(1, keepdims=True) / counts.sum(1, keepdims=True))
     if np.linalg.norm(mean.reshape(-1, 3)[cells] - vectors, axis=1).max() > _FIELD_MISMATCH:
         return None
-    field = np.einsum("tpkx,tpx->tpk", _unit_vectors(table.theta_deg[:, None], table.phi_deg), mean)
+    field = np.einsum("tpkx,tpx->tpk", unit_vectors(table.theta_deg[:, None], table.phi_deg), mean)
     return np.asarray(field.round(7) + 0.0)
 
 
@@ -99,7 +125,7 @@ def from_samples(
     if len(thetas) == 1 and (len(phis) == 1 or poles.all()):
         raise ArrayspecError(f"{name}: holds a single direction; a pattern needs at least a cut")
     if len(thetas) * len(phis) > 4 * len(power):
-        raise ArrayspecError(f"{name}: the samples do not form a grid of theta and phi")
+        raise NotAGrid(f"{name}: the samples do not form a grid of theta and phi")
     cells, shape = row * len(phis) + column, (len(thetas), len(phis))
     sums, counts = (np.bincount(cells, weights, shape[0] * shape[1]).reshape(shape) for weights in (power, None))
     as_written = np.unique(theta_deg + 1j * phi_deg, return_inverse=True)[1]
@@ -108,12 +134,12 @@ def from_samples(
     sums[poles], counts[poles] = sums[poles].sum(1, keepdims=True), counts[poles].sum(1, keepdims=True)
     if not counts.all():
         i, j = np.argwhere(counts == 0)[0]
-        raise ArrayspecError(f"{name}: the grid has no sample at theta {thetas[i]:g}, phi {phis[j]:g}")
+        raise NotAGrid(f"{name}: the grid has no sample at theta {thetas[i]:g}, phi {phis[j]:g}")
     table = Gains(frequency_hz, thetas, phis, (10 * np.log10(np.maximum(sums / counts / power.max(), 1e-20))).round(4))
     peak = 0.0 if components is None else np.linalg.norm(components, axis=1).max()
     if components is None or not peak:
         return table
-    vectors = np.einsum("skx,sk->sx", _unit_vectors(theta_deg, phi_deg), components / peak)
+    vectors = np.einsum("skx,sk->sx", unit_vectors(theta_deg, phi_deg), components / peak)
     return table._replace(field=_field_on_grid(table, cells, np.ascontiguousarray(vectors)))
 
 

@@ -1,31 +1,15 @@
 """The headings of a table's columns: their names and units, and how a line is parted into them."""
 
-import math
 import re
 from typing import NamedTuple
 
 from arrayspec.formats.cells import SPACES, Row, split
-
-_SPELLINGS = {
-    "wavelength": ("wavelengths", "lambda", "wl", "\u03bb"),
-    "m": ("meter", "meters", "metre", "metres"),
-    "cm": ("centimeter", "centimeters", "centimetre", "centimetres"),
-    "mm": ("millimeter", "millimeters", "millimetre", "millimetres"),
-    "deg": ("deg.", "degree", "degrees", "\u00b0"),
-    "rad": ("radian", "radians"),
-    "db": ("dbi", "dbd", "dbic"),
-    "linear": ("lin",),
-}
-DEGREES = {"deg": 1.0, "rad": 180 / math.pi}
-HERTZ = {"hz": 1.0, "khz": 1e3, "mhz": 1e6, "ghz": 1e9}
-# Not converted, but known to be units, so that they are refused and never passed over.
-_OTHERS = ("km", "um", "\u00b5m", "nm", "ft", "feet", "in", "inch", "inches", "mil", "mils", "dbm", "w", "v", "%")
-# Each spelling of a unit, and its usual one.
-UNITS = {spelling: unit for unit, others in _SPELLINGS.items() for spelling in (unit, *others)}
-UNITS |= {unit: unit for unit in (*HERTZ, *_OTHERS)}
+from arrayspec.formats.quantities import DATUM, DEGREES, UNITS, unit_of
 
 _BRACKETED = re.compile(r"(.*?) ?[(\[] ?([^()\[\]]*?) ?[)\]]")
 _SUFFIXED = re.compile(r"(.*?)(?: in | ?[/_, ] ?)([^ /_,]+)")
+_WITH_DATUM = re.compile(f"(.+?){DATUM.pattern}")
+_OF_W = re.compile(r"((?i:re|im|real|imag|abs|mag|arg|phase))\(w\)")  # of the weight w
 _LONGEST = 80
 _SECOND_WORDS = {"no", "no.", "nr", "nr.", "number", "#", "id", "name", "index", "pos", "position", *UNITS}
 
@@ -37,21 +21,20 @@ class Heading(NamedTuple):
 
 
 def heading(text: str) -> Heading:
-    """The unit may be written as in `x (mm)`, `x [mm]`, `x_mm`, `x/mm` or `x in mm`."""
+    """The unit may be written as in `x (mm)`, `x [mm]`, `x_mm`, `x/mm` or `x in mm`, and a datum may follow it."""
     name, unit = " ".join(text.lower().split()), ""
+    if function := _OF_W.fullmatch(text.strip()):
+        return Heading(text, function[1].lower(), "(w)" if function[1].lower() == "mag" else "")  # which may be watts
     if len(name) < _LONGEST:
+        undated = _WITH_DATUM.fullmatch(name)
+        if undated and (plain := heading(undated[1])).unit in UNITS and plain.unit not in DEGREES:
+            return plain._replace(text=text)
         bracketed, suffixed = _BRACKETED.fullmatch(name), _SUFFIXED.fullmatch(name)
         if bracketed:
             name, unit = bracketed.groups()
         elif suffixed and suffixed[2] in UNITS:
             name, unit = suffixed.groups()
     return Heading(text, " ".join(re.split(r"[ _-]+", name)).strip(), unit_of(unit))
-
-
-def unit_of(cell: str) -> str:
-    """The unit that a cell states; empty for a dash or empty brackets."""
-    unit = cell.lower().strip("()[] -")
-    return UNITS.get(unit, unit)
 
 
 def uncommented(row: Row) -> str:

@@ -15,8 +15,8 @@ import numpy as np
 from arrayspec.errors import ArrayspecError
 from arrayspec.formats.cells import is_number
 from arrayspec.formats.gains import PatternFile, from_samples
-from arrayspec.formats.headings import HERTZ
 from arrayspec.formats.lines import Lines
+from arrayspec.formats.quantities import HERTZ
 from arrayspec.support.ndarrays import Floats
 
 _CUT = re.compile(r"^[ \t]*(horizontal|vertical)[ \t:,;]*(\d{1,9})?[ \t,;]*$", re.I | re.M)

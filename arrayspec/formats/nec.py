@@ -6,7 +6,7 @@ import numpy as np
 
 from arrayspec import limits
 from arrayspec.errors import ArrayspecError
-from arrayspec.formats.exports import Built
+from arrayspec.formats.exports import Exported
 from arrayspec.geometry.directions import UP, direction
 from arrayspec.model import coupling
 from arrayspec.support.ndarrays import Bools, Floats
@@ -30,7 +30,7 @@ _RESONANT = Wire(0.47, 0.001, 11, 0.94)
 _HALF_WAVE = Wire(coupling.LENGTH, coupling.WIRE_RADIUS, 21, 0.99)
 
 
-def _axes(built: Built) -> Floats:
+def _axes(built: Exported) -> Floats:
     """The dipoles' own; or else one across the cut, along which a dipole radiates evenly."""
     if built.is_dipole:
         return built.axes[:, :, 2]
@@ -38,12 +38,12 @@ def _axes(built: Built) -> Floats:
     return np.tile(across, (len(built.amplitude), 1))
 
 
-def present(built: Built, each_port: bool) -> Bools:
+def present(built: Exported, each_port: bool) -> Bools:
     """Which elements have a wire. A coupled dipole that is switched off is still there, and ends in its resistor."""
     return (built.amplitude > 0) | each_port | (built.source_ohms is not None)
 
 
-def wire(built: Built, each_port: bool) -> Wire:
+def wire(built: Exported, each_port: bool) -> Wire:
     """That of the coupling model, or else one near resonance. It is shortened where it would touch the next."""
     from scipy.spatial import KDTree
 
@@ -59,7 +59,7 @@ def wire(built: Built, each_port: bool) -> Wire:
     return usual._replace(length=min(usual.length, usual.fill * gap))
 
 
-def _structure(built: Built, each_port: bool, ohms: float | None) -> list[str]:
+def _structure(built: Exported, each_port: bool, ohms: float | None) -> list[str]:
     """Wires are written in wavelengths and scaled, which keeps cards short at any frequency."""
     on, (length, radius, segments, _) = present(built, each_port), wire(built, each_port)
     centres, half, feed = built.positions[on], _axes(built)[on] * length / 2, segments // 2 + 1
@@ -77,7 +77,7 @@ def _frequency(hertz: float) -> str:
     return f"FR 0 1 0 0 {hertz / 1e6:.10g} 0"
 
 
-def _patterns(built: Built) -> list[str]:
+def _patterns(built: Exported) -> list[str]:
     """A fine cut that passes through the beam; for a 2-D region, a grid over it as well."""
     view, across = built.view, np.linalg.norm(np.ptp(built.positions, axis=0))
     step = next((step for step in (0.25, 0.1, 0.05, 0.02) if step * across < 5), 0.01)
@@ -89,7 +89,7 @@ def _patterns(built: Built) -> list[str]:
     return [cut] if view.is_cut else [cut, f"RP 0 {top + 1} 180 1000 0 0 1 2"]
 
 
-def nec(built: Built) -> str:
+def nec(built: Exported) -> str:
     """Each source's voltage is its weight; behind a resistor, that is proportional to the incident wave."""
     on, feed = present(built, False), wire(built, False).segments // 2 + 1
     volts = (built.amplitude / built.amplitude.max() * np.exp(1j * np.radians(built.phase_deg)))[on]
@@ -109,7 +109,7 @@ def nec(built: Built) -> str:
     return "\n".join([*cards, ""])
 
 
-def _step_deg(built: Built) -> int:
+def _step_deg(built: Exported) -> int:
     """Fine enough for the ripple that the farthest elements cause, if the output then stays within the limit."""
     frequencies = (built.frequency_hz, *built.other_frequencies_hz)
     across = 2 * np.pi * np.linalg.norm(np.ptp(built.positions, axis=0)) * max(frequencies) / built.frequency_hz
@@ -120,7 +120,7 @@ def _step_deg(built: Built) -> int:
     return max(wanted, next(fits, _STEPS_DEG[-1]))
 
 
-def nec_ports(built: Built) -> str:
+def nec_ports(built: Exported) -> str:
     """A run for each port at each frequency, with all ports terminated. NEC's output is an embedded set."""
     step, feed = _step_deg(built), wire(built, True).segments // 2 + 1
     cards = [f"CM {built.title}", "CM Each port is driven in turn, while resistors end all of them."]

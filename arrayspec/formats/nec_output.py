@@ -85,6 +85,10 @@ def blocks(lines: list[str], name: str, start: int, stop: int) -> list[Fields]:
 
 def read(text: str, name: str) -> PatternFile:
     lines = text.split("\n")
+    if re.search(r"^ *PLANE WAVE +-? *THETA", text, re.M):
+        raise ArrayspecError(
+            f"{name}: is excited by a plane wave, so it holds a scattered field, not an antenna's pattern"
+        )
     found = blocks(lines, name, 0, len(lines))
     if not found:
         raise ArrayspecError(f"{name}: this output of NEC has no RADIATION PATTERNS; run the deck with an RP card")

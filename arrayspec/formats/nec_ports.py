@@ -2,6 +2,7 @@
 
 A source of V volts behind R ohms sends a wave of |V|^2 / (8 R) watts. If it drives the current I_m through the resistor
 of port m, then S_mn = delta_mn - 2 sqrt(R_m R_n) I_m / V. The resistors are read from the LD cards as NEC echoes them.
+A group of such cards replaces all loads before it.
 """
 
 import math
@@ -20,9 +21,12 @@ from arrayspec.units import wavelength
 
 _SOURCES, _CURRENTS = "ANTENNA INPUT PARAMETERS", "CURRENTS AND LOCATION"
 _LOAD = re.compile(r"CARD NO[.:] *\d+ +LD +(-?\d) +(\d{1,9}) +(\d{1,9}) +(\d{1,9}) +(\S+) +(\S+) +(\S+)", re.I)
+# The cards that end a group of LD cards: all others but those that only control the printing.
+_OTHER_CARD = re.compile(r"CARD NO[.:] *\d+ +(?!LD|PT|PQ|PL)[A-Z]{2}", re.I)
 _ROW = re.compile(r"\s*\d+ +\d+[ -]")
 _SERIES, _IMPEDANCE, _NO_LOADS = 0, 4, -1  # types of an LD card
 _HEADING_LINES = 8
+_SAME_CURRENT = 0.01
 Loads = dict[tuple[int, int], float]  # ohms, by a tag and the number of a segment among those with that tag
 
 
@@ -56,7 +60,12 @@ def _run(lines: list[str], start: int, stop: int, name: str, hertz: float, loads
     ohms: dict[int, float] = {}
     for row, resistance in _resistors(loads, currents):
         ohms[row] = ohms.get(row, 0.0) + resistance
-    own = ohms.get(segment - 1)
+    own, fed = ohms.get(segment - 1), complex(*sources[0, 4:6])
+    if own and abs(complex(*currents[segment - 1, 6:8]) - fed) > _SAME_CURRENT * abs(fed):
+        raise ArrayspecError(
+            f"{name}:{start + 1}: a network or a line takes current from the source on segment {segment}, so the "
+            "resistor there is not the source's; put the source and its resistor on a segment of their own"
+        )
     incident_w = abs(volts) ** 2 / (8 * own) if own else None
     blocks = [
         block._replace(frequency_hz=hertz, components=block.components * abs(volts) / volts, incident_w=incident_w)
@@ -67,8 +76,17 @@ def _run(lines: list[str], start: int, stop: int, name: str, hertz: float, loads
         for row, each in ohms.items()
         if own
     }
+    resistors = {f"segment {row + 1}": each for row, each in ohms.items()}
     position_m = currents[segment - 1, 2:5] * wavelength("m", hertz)
-    return Port(f"{name}, segment {segment}", f"segment {segment}", blocks, "NEC-2", position_m, None, {hertz: waves})
+    return Port(
+        f"{name}, segment {segment}",
+        f"segment {segment}",
+        blocks,
+        "NEC-2",
+        position_m,
+        waves_out={hertz: waves},
+        resistors=resistors,
+    )
 
 
 def _note_load(card: re.Match[str], loads: Loads, place: str) -> None:
@@ -89,11 +107,17 @@ def read(text: str, name: str) -> list[Port]:
     starts = [k for k, line in enumerate(lines) if _SOURCES in line]
     loads: Loads = {}
     ports: dict[str | None, Port] = {}
-    hertz, seen = None, 0
+    hertz, seen, in_group = None, 0, False
     for start, stop in zip(starts, [*starts[1:], len(lines)], strict=False):
         for k in range(seen, start):
             if "CARD" in lines[k] and (card := _LOAD.search(lines[k])):
+                if not in_group:
+                    loads, in_group = {}, True
                 _note_load(card, loads, f"{name}:{k + 1}")
+            elif "CARD" in lines[k] and _OTHER_CARD.search(lines[k]):
+                in_group = False
+            elif "STRUCTURE SPECIFICATION" in lines[k]:  # the next structure, after an NX card
+                loads = {}
             elif "FREQUENCY" in lines[k]:
                 hertz = nec_output.frequency_hz(lines[k], f"{name}:{k + 1}") or hertz
         if hertz is None:

@@ -13,7 +13,7 @@ _FORMATS = (ffe, ffs, nec_output, msi, cst_text, ffd)  # each has `recognises` a
 _SUFFIXES = {".ffe": ffe, ".ffs": ffs, ".ffd": ffd, ".msi": msi, ".pln": msi}
 
 
-def read_pattern(path: Path, sheet: str | None, options: gain_table.Options) -> PatternFile:
+def read_pattern(path: Path, sheet: str | None, options: gain_table.TableOptions) -> PatternFile:
     text, name = read_text_or_sheet(path, limits.FILE_BYTES, sheet), str(path)
     form = next((form for form in _FORMATS if form.recognises(text)), _SUFFIXES.get(path.suffix.lower()))
     if form is None or options.columns:

@@ -2,6 +2,8 @@
 
 from typing import NamedTuple
 
+import numpy as np
+
 from arrayspec.formats.fields import Fields
 from arrayspec.support.ndarrays import Floats
 
@@ -12,6 +14,7 @@ class Port(NamedTuple):
     blocks: list[Fields]  # r E in peak volts
     program: str  # that wrote the file
     position_m: Floats | None = None  # of the element
-    origin_m: Floats | None = None  # of the far field's axes, where the file states it
+    origin_m: Floats = np.zeros(3)  # of the phases, where the file states it
     # For each frequency, NEC gives the wave that leaves each loaded segment, for a unit wave into this one.
     waves_out: dict[float, dict[str, complex]] | None = None
+    resistors: dict[str, float] | None = None  # and the ohms of each such segment

@@ -18,7 +18,7 @@ import numpy as np
 from arrayspec import limits
 from arrayspec.errors import ArrayspecError
 from arrayspec.formats import ffd, ffe, ffs, hfss_lists, nec_output, nec_ports, touchstone
-from arrayspec.formats.fields import Fields, joined
+from arrayspec.formats.fields import FREE_SPACE_OHMS, ONLY_THE_LARGEST, Fields, joined_or_largest
 from arrayspec.formats.gains import Gains
 from arrayspec.formats.port import Port
 from arrayspec.formats.text import read_bytes, read_text
@@ -26,7 +26,10 @@ from arrayspec.model.vector_table import grid_size
 from arrayspec.support.ndarrays import Complexes, Floats
 from arrayspec.units import SAME_FREQUENCY, frequency_text
 
-_FREE_SPACE_OHMS = 376.730313
+_USUAL_OHMS = 50.0
+_SAME_POWER = 1.15  # by up to this ratio CST's own fields differ from the radiated power that it states
+_OTHER_SCALE = 1.5  # and past this one they are not in volts
+_SAME_ACCEPTED = 0.1  # of the incident power
 _USUAL_W = 1.0  # HFSS's default
 _POSITION_DECIMALS = 12  # of a metre; past them, HFSS's coordinates of elements in one plane differ
 
@@ -37,6 +40,7 @@ class Request(NamedTuple):
     files: tuple[Path, ...]
     touchstone: Path | None
     incident_w: float | None
+    port_ohms: float | None
     frequencies_hz: tuple[float, ...]
 
 
@@ -49,6 +53,8 @@ class PortSet:
     fields: dict[float, Complexes] = field(default_factory=dict)  # E_theta and E_phi [N, theta, phi, 2], by frequency
     scattering: dict[float, Complexes] = field(default_factory=dict)  # [N, N], by frequency
     network: str | None = None  # the file that gave S
+    ohms: str = ""  # the impedances that S refers to, in words
+    accepted: dict[tuple[int, float], float] = field(default_factory=dict)  # of the power, by port and frequency
     warnings: list[str] = field(default_factory=list)
 
     @property
@@ -92,11 +98,16 @@ def _pattern_ports(text: str, path: Path) -> list[Port]:
     if nec_output.recognises(text):
         return nec_ports.read(text, label)
     if ffe.recognises(text):
-        return [Port(label, name, ffe.blocks(text, label), "FEKO")]
+        return ffe.ports(text, label, name)
     raise ArrayspecError(
-        f"{label}: holds no complex fields in both polarisations. A set is HFSS's eep.txt or "
+        f"{label}: holds no complex fields in both polarisations. A set is HFSS's eep.txt or XML index, "
         "pyaedt_antenna_metadata.json, or .ffs, .ffd or .ffe files, or the output of NEC-2"
     )
+
+
+def _stated(powers: dict[float, float], frequency_hz: float | None) -> float | None:
+    found = {watts for hertz, watts in powers.items() if _same(hertz, frequency_hz or hertz) and watts > 0}
+    return found.pop() if len(found) == 1 else None
 
 
 def _listed_ports(found: PortSet, listed: hfss_lists.PortList, path: Path) -> Iterator[Port]:
@@ -111,8 +122,10 @@ def _listed_ports(found: PortSet, listed: hfss_lists.PortList, path: Path) -> It
     for entry, file in zip(listed.entries, files, strict=True):
         blocks = []
         for block in ffd.blocks(found.text(file), str(file)):
-            stated = [w for hertz, w in entry.incident_w.items() if _same(hertz, block.frequency_hz or hertz)]
-            blocks.append(block._replace(incident_w=stated[0] if len(set(stated)) == 1 else None))
+            incident_w, accepted_w = (
+                _stated(each, block.frequency_hz) for each in (entry.incident_w, entry.accepted_w)
+            )
+            blocks.append(block._replace(incident_w=incident_w, accepted_w=accepted_w))
         yield Port(str(file), entry.name, blocks, "HFSS", entry.position_m)
 
 
@@ -139,9 +152,9 @@ def _blocks_at(port: Port, hertz: float, wanted: int) -> list[Fields]:
     return [block for block in port.blocks if block.frequency_hz == nearest]
 
 
-def _incident_w(found: PortSet, port: Port, stated: float | None) -> float:
-    given, file = found.request.incident_w, found.request.files[0].name
-    if stated is not None and stated > 0:
+def _incident_w(found: PortSet, port: Port, block: Fields) -> float:
+    given, stated, file = found.request.incident_w, block.incident_w, found.request.files[0].name
+    if stated:
         if given is not None and not math.isclose(given, stated, rel_tol=1e-3):
             found.warnings.append(f"{file}: geometry.incident_w is not used, because the set states its own power.")
         return stated
@@ -150,6 +163,13 @@ def _incident_w(found: PortSet, port: Port, stated: float | None) -> float:
             f"{port.label}: has no resistor, so the incident power is not known. Load each port with its source's "
             "resistance, as in 'LD 4 tag segment segment 50 0', or set geometry.incident_w"
         )
+    if given is None and (instead := block.accepted_w or block.radiated_w):
+        kind, lacks = ("accepted", "mismatch") if block.accepted_w else ("radiated", "mismatch and losses")
+        found.warnings.append(
+            f"{file}: The incident power is not stated, so each port's {kind} power is taken, and gains leave out "
+            f"{lacks}. Export the realised gain, or set geometry.incident_w."
+        )
+        return instead
     if given is None:
         found.warnings.append(
             f"{file}: The incident power is not stated, so {_USUAL_W:g} W is taken for each port. Realised gain "
@@ -163,8 +183,32 @@ def _grid_text(table: Gains) -> str:
     return " and ".join(f"{len(axis)} values of {name} from {axis[0]:g} to {axis[-1]:g}" for name, axis in axes)
 
 
+def _scale_to_stated(found: PortSet, table: Gains, peak: float, radiated_w: float) -> float:
+    """The factor that makes a field radiate the power that its file states; 1 if it does, or if that cannot be told."""
+    integrated_w = 2 * math.pi * peak**2 / FREE_SPACE_OHMS * float((table.shares * 10 ** (table.gain_db / 10)).sum())
+    ratio, file = radiated_w / integrated_w if table.whole else 1.0, found.request.files[0].name
+    if 1 / _SAME_POWER < ratio < _SAME_POWER:
+        return 1.0
+    if 1 / _OTHER_SCALE < ratio < _OTHER_SCALE:
+        found.warnings.append(
+            f"{file}: The fields, which are taken to be in volts, differ from the radiated power that is stated by "
+            f"over {_SAME_POWER - 1:.0%}. Gains are as uncertain; export a finer grid over the whole sphere."
+        )
+        return 1.0
+    if table.theta_deg[-1] < 180 and ratio > 1:
+        found.warnings.append(
+            f"{file}: The patterns end at theta {table.theta_deg[-1]:g}, and hold less than the radiated power that is "
+            "stated. Gains are right only if the fields are in volts; export the whole sphere to be sure."
+        )
+        return 1.0
+    found.warnings.append(f"{file}: The fields are scaled to the radiated power that is stated.")
+    return math.sqrt(ratio)
+
+
 def _realised(found: PortSet, port: Port, blocks: list[Fields], is_first: bool) -> Complexes:
-    table = joined(port.label, blocks)
+    table, used = joined_or_largest(port.label, blocks)
+    if len(used) < len(blocks):
+        found.warnings.append(f"{found.request.files[0].name}: {ONLY_THE_LARGEST}")
     if table.field is None:
         raise ArrayspecError(f"{port.label}: one direction is listed twice with different phases or polarisations")
     if is_first:
@@ -175,8 +219,10 @@ def _realised(found: PortSet, port: Port, blocks: list[Fields], is_first: bool) 
             raise ArrayspecError(
                 f"{port.label}: its grid has {_grid_text(table)}, but that of {first} has {_grid_text(found.grid)}"
             )
-    peak = max(np.linalg.norm(block.components, axis=1).max() for block in blocks)
-    scale = peak * math.sqrt(2 * math.pi / (_FREE_SPACE_OHMS * _incident_w(found, port, blocks[0].incident_w)))
+    peak = max(np.linalg.norm(block.components, axis=1).max() for block in used)
+    if port.program == "CST" and used[0].radiated_w:
+        peak *= _scale_to_stated(found, table, peak, used[0].radiated_w)
+    scale = peak * math.sqrt(2 * math.pi / (FREE_SPACE_OHMS * _incident_w(found, port, used[0])))
     if not 1e-9 < scale < 1e6:
         raise ArrayspecError(
             f"{port.label}: its gain would be {20 * math.log10(scale):.0f} dBi; check the incident power"
@@ -200,7 +246,10 @@ def _add_ports(found: PortSet, ports: Iterable[Port]) -> None:
             raise ArrayspecError(f"{port.label}: is from {port.program}, unlike {found.ports[0].label}")
         for hertz in wanted:
             is_first = not found.ports and hertz == wanted[0]
-            fields[hertz].append(_realised(found, port, _blocks_at(port, hertz, len(wanted)), is_first))
+            blocks = _blocks_at(port, hertz, len(wanted))
+            fields[hertz].append(_realised(found, port, blocks, is_first))
+            if blocks[0].incident_w and blocks[0].accepted_w:
+                found.accepted[len(found.ports), hertz] = blocks[0].accepted_w / blocks[0].incident_w
         found.ports.append(port._replace(blocks=[]))
         rows, columns = grid_size(found.grid.theta_deg, found.grid.phi_deg)
         if rows * columns * len(found.ports) * len(wanted) > limits.SET_SAMPLES:
@@ -211,12 +260,45 @@ def _add_ports(found: PortSet, ports: Iterable[Port]) -> None:
     found.fields = {hertz: np.array(fields.pop(hertz)) for hertz in wanted}
 
 
+def _ohms_text(ohms: Floats | Complexes) -> str:
+    low, high = f"{ohms.real.min():.4g}", f"{ohms.real.max():.4g}"
+    return f"{low} ohms" if low == high else f"{low} to {high} ohms"
+
+
+def _port_ohms(found: PortSet) -> Floats | None:
+    """The resistances that fed and ended the ports when the patterns were made, if they are known."""
+    own = [(port.resistors or {}).get(port.name or "") or found.request.port_ohms for port in found.ports]
+    return np.array(own, float) if all(own) else None
+
+
+def _reference_warnings(found: PortSet, reference: Complexes) -> Iterator[str]:
+    """A file may be normalised to any impedance. A port accepts all but its own reflection, or but all that leaves."""
+    mend = "Set geometry.port_ohms to the ports' impedance in the patterns."
+    for (port, hertz), accepted in found.accepted.items():
+        leaving = np.abs(found.scattering[hertz][:, port]) ** 2
+        if not 1 - leaving.sum() - _SAME_ACCEPTED < accepted < 1 - leaving[port] + _SAME_ACCEPTED:
+            yield (
+                f"At {frequency_text(hertz)} port {port + 1} reflects {leaving[port]:.0%} at {found.ohms}, but its "
+                f"pattern's file says that it accepts {accepted:.0%}. {mend}"
+            )
+            return
+    if not np.allclose(reference, _USUAL_OHMS):
+        yield f"Its reference impedance, {found.ohms}, is taken to be the ports'. {mend}"
+
+
 def _add_touchstone(found: PortSet, path: Path) -> None:
     network = touchstone.read(found.text(path), str(path))
     names = [None if port.waves_out is not None else port.name for port in found.ports]
     order, warnings = touchstone.port_order(network, names)
+    nearest = int(np.abs(network.frequencies_hz - found.request.frequencies_hz[0]).argmin())
+    reference, own = network.reference_ohms[nearest], _port_ohms(found)
+    found.ohms = _ohms_text(reference)
+    if own is not None and not np.allclose(own, reference[order], rtol=1e-6):
+        network, found.ohms = network.renormalised(own[np.argsort(order)]), f"{_ohms_text(own)}, from {found.ohms}"
     found.scattering = {hertz: network.at(hertz)[np.ix_(order, order)] for hertz in found.fields}
     found.network = path.name
+    if own is None and not network.is_own_reference:
+        warnings += _reference_warnings(found, reference)
     found.warnings += [f"{path.name}: {text}" for text in warnings]
 
 
@@ -229,7 +311,8 @@ def _add_nec_scattering(found: PortSet) -> None:
             found.scattering = {}
             return
         found.scattering[hertz] = np.array([[column[port.name or ""] for column in columns] for port in found.ports])
-    found.network = found.request.files[0].name
+    found.network, own = found.request.files[0].name, _port_ohms(found)
+    found.ohms = "" if own is None else _ohms_text(own)
 
 
 def _read(request: Request) -> PortSet:
@@ -246,6 +329,11 @@ def _read(request: Request) -> PortSet:
     else:
         texts = ((text if path is first else found.text(path), path) for path in request.files)
         _add_ports(found, (port for each in texts for port in _pattern_ports(*each)))
+    if any(port.resistors != found.ports[0].resistors for port in found.ports):
+        found.warnings.append(
+            f"{first.name}: The runs have different resistors, so their patterns do not add up to the array's. "
+            "A group of LD cards replaces all before it; load every port in each group."
+        )
     if network is not None:
         _add_touchstone(found, network)
     elif found.ports[0].program == "NEC-2":

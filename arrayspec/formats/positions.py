@@ -1,4 +1,4 @@
-"""Element positions from a table."""
+"""Element positions from a table, or from Acoular's list of microphones."""
 
 import re
 from typing import NamedTuple
@@ -7,7 +7,10 @@ import numpy as np
 
 from arrayspec import units
 from arrayspec.errors import ArrayspecError
-from arrayspec.formats.headings import UNITS, Heading
+from arrayspec.formats import xml_text
+from arrayspec.formats.cells import Row, number
+from arrayspec.formats.headings import Heading, heading
+from arrayspec.formats.quantities import UNITS
 from arrayspec.formats.table import Chosen, Table, read_table
 from arrayspec.formats.weights import weight_columns
 from arrayspec.support.ndarrays import Floats
@@ -24,11 +27,12 @@ _HEIGHT = re.compile(r"(z|up|h|height|alt|altitude|elev|elevation)\b")
 _UNIT_IN_TITLE = re.compile(r"(?:\bin |\bunits? ?[:=]? ?|[(\[])(\w+)")
 
 
-class Positions(NamedTuple):
+class PositionTable(NamedTuple):
     values: Floats  # [N, 2 or 3], in the spec's unit
     how: str  # they were read
     warnings: list[str]
     weights: list[str]  # the labels of further columns that look like weights
+    columns: list[int]  # that were read
 
 
 def _convention(headings: list[Heading]) -> dict[str, set[str]]:
@@ -88,12 +92,29 @@ def _units(table: Table, columns: dict[str, int], unit: str) -> dict[str, str]:
     return dict.fromkeys(columns, unit)
 
 
-def read_positions(text: str, name: str, chosen: Chosen, unit: str, frequency_hz: float | None) -> Positions:
+def _acoular(text: str, name: str) -> Table:
+    """A `<pos x="0.1" y="0.2" z="0"/>` for each microphone, in metres."""
+    rows = []
+    for n, point in enumerate(xml_text.parse(text, name).iter("pos"), 1):
+        cells = [point.get(axis, "0" if axis == "z" else "").strip() for axis in "xyz"]
+        rows.append(Row(n, "", [repr(number(cell, f"{name}: microphone {n}")) for cell in cells]))
+    if not rows:
+        raise ArrayspecError(f"{name}: is XML, but has no <pos> elements as Acoular's list of microphones does")
+    return Table(name, _HINT, [], [heading(f"{axis} (m)") for axis in "xyz"], rows, [])
+
+
+def read_positions(
+    text: str, name: str, chosen: Chosen, unit: str, frequency_hz: float | None, speed_m_s: float
+) -> PositionTable:
     """A unit in the header is converted from; without one, `unit` is taken."""
-    table = read_table(text, name, lambda headings: bool(_convention(headings)), chosen, _HINT)
+    is_xml = xml_text.recognises(text)
+    table = (
+        _acoular(text, name) if is_xml else read_table(text, name, lambda each: bool(_convention(each)), chosen, _HINT)
+    )
     columns = _columns(table, chosen)
     values, given = table.values(columns), _units(table, columns, unit)
-    table.refuse_sums(np.column_stack(list(values.values())))
+    if not is_xml:
+        table.refuse_sums(np.column_stack(list(values.values())))
     for axis in columns:
         if given[axis] == unit:
             continue
@@ -101,9 +122,13 @@ def read_positions(text: str, name: str, chosen: Chosen, unit: str, frequency_hz
             raise ArrayspecError(
                 f"{name}: column {axis} is in {given[axis]} and geometry.unit is {unit}; set frequency_hz"
             )
-        values[axis] *= units.wavelength(unit, frequency_hz) / units.wavelength(given[axis], frequency_hz)
+        values[axis] *= units.wavelength(unit, frequency_hz, speed_m_s) / units.wavelength(
+            given[axis], frequency_hz, speed_m_s
+        )
     sources = ", ".join(f"{axis} from {table.label(column)}" for axis, column in columns.items())
     origin = "the header" if table.unit(columns["x"]) or _is_from_hfss(table) else "geometry.unit"
+    if is_xml:
+        sources, origin = "from Acoular's XML", "the format"
     how = f"{len(table.body):,} positions, {sources}; unit {', '.join(dict.fromkeys(given.values()))}, from {origin}"
     unread = [k for k in range(len(table.headings)) if k not in columns.values()]
     warnings = table.warnings
@@ -111,4 +136,6 @@ def read_positions(text: str, name: str, chosen: Chosen, unit: str, frequency_hz
     if heights and "z" not in columns and not chosen:
         warnings.append(f"The column {heights[0]} is not read. If it is z, name it in geometry.file_columns.")
     weights = [table.label(k) for k in weight_columns(table) if k in unread]
-    return Positions(np.column_stack([values[axis] for axis in sorted(values)]), how, warnings, weights)
+    return PositionTable(
+        np.column_stack([values[axis] for axis in sorted(values)]), how, warnings, weights, list(columns.values())
+    )

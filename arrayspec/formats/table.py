@@ -6,6 +6,7 @@ body must be there. No column is guessed: what could be read in two ways is refu
 
 import csv
 import io
+import math
 import re
 from collections import Counter
 from collections.abc import Callable, Iterable, Mapping, Sequence
@@ -14,8 +15,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from arrayspec.errors import ArrayspecError
-from arrayspec.formats.cells import SPACES, Row, is_number, number, read_rows, split
-from arrayspec.formats.headings import UNITS, Heading, heading, partings, uncommented, unit_of
+from arrayspec.formats.cells import SPACES, Row, is_number, is_value, number, read_rows, split, with_unit
+from arrayspec.formats.headings import Heading, heading, partings, uncommented
+from arrayspec.formats.quantities import UNITS, ratio, unit_of
 from arrayspec.formats.text import one_line
 from arrayspec.support.ndarrays import Floats
 
@@ -25,6 +27,8 @@ IsHeader = Callable[[list[Heading]], bool]
 _SAMPLE_ROWS = 20
 _MOST_TITLES = 1000
 _THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
+_NO_READING = re.compile(r"|-{1,3}|[+-]?nan|#?n/?a|#[A-Z/0]+[!?]|null|none|\?", re.I)
+_WORD = re.compile(r"(?!nan$|inf$)[^\W\d_]{2}.*", re.I)
 _SUMMARY = re.compile(r"(grand |sub ?)?(totals?|totale|sums?|summe|somme|suma|gesamt|mean|average|avg|min|max|count):?")
 # Words that show a comment or title to be about the columns.
 _COLUMN_WORDS = {"x", "y", "z", "east", "north", "lat", "lon", "latitude", "longitude", "id", "index", "r", "rho"}
@@ -49,8 +53,27 @@ class Table:
         text = self.headings[column].text if self.headings else ""
         return f"'{text[:60]}'" if text else f"column {column + 1}"
 
+    @property
+    def numeric(self) -> list[int]:
+        """The columns that hold numbers."""
+        return [k for k in range(self.width) if any(is_value(row.cells[k]) for row in self.body)]
+
+    def words(self, column: int) -> str:
+        return self.headings[column].name if self.headings else ""
+
     def unit(self, column: int) -> str:
-        return self.headings[column].unit if self.headings else ""
+        """That of the heading, or else the first that a cell has."""
+        if self.headings and self.headings[column].unit:
+            return self.headings[column].unit
+        worded = (row.cells[column] for row in self.body if not row.cells[column][-1:].isdigit())
+        return next((unit for cell in worded if (unit := with_unit(cell)[1])), "")
+
+    def counts_rows(self, column: int) -> bool:
+        """Whether a column is whole numbers that rise by one."""
+        cells = [row.cells[column] for row in self.body]
+        return all(map(is_number, cells)) and all(
+            float(cell.replace(",", ".")) == float(cells[0].replace(",", ".")) // 1 + k for k, cell in enumerate(cells)
+        )
 
     def ambiguous(self, what: str) -> ArrayspecError:
         return ArrayspecError(f"{self.name}: {what}; {self.hint}")
@@ -77,7 +100,7 @@ class Table:
 
     def in_order(self, order: Sequence[str], least: int) -> dict[str, int]:
         """Without a header, the columns of numbers are those of `order`, unless something speaks against that."""
-        numeric = [k for k in range(self.width) if any(is_number(row.cells[k]) for row in self.body)]
+        numeric = self.numeric
         wanted = ", ".join(order[:least]) + "".join(f"[, {key}]" for key in order[least:])
         if self.titles:
             above = self.titles[-1]
@@ -91,15 +114,28 @@ class Table:
             raise self.ambiguous(f"expected the columns {wanted}, found {len(numeric)} columns and no header")
         return dict(zip(order, numeric, strict=False))
 
-    def values(self, columns: Mapping[str, int]) -> dict[str, Floats]:
+    def values(self, columns: Mapping[str, int], gaps: bool = False) -> dict[str, Floats]:
+        """Each column in its `unit`. With `gaps`, a cell that says that there is no reading is NaN."""
         self._check_decimals(list(columns.values()))
-        return {
-            key: np.array([number(row.cells[k], f"{self.name}:{row.line}: column {key}") for row in self.body])
-            for key, k in columns.items()
-        }
+        return {key: self._column(k, key, gaps) for key, k in columns.items()}
+
+    def _column(self, column: int, key: str, gaps: bool) -> Floats:
+        unit, values = self.unit(column), []
+        bare_unit = self.headings[column].unit if self.headings else ""
+        for row in self.body:
+            cell, place = row.cells[column], f"{self.name}:{row.line}: column {key}"
+            if gaps and _NO_READING.fullmatch(cell):
+                values.append(math.nan)
+                continue
+            numeral, own = with_unit(cell)
+            value, size = number(numeral, place), ratio(own or bare_unit, unit)
+            if size is None and (value or own):
+                raise ArrayspecError(f"{place}: {cell[:40]!r} is not in {unit}, as the rest of the column is")
+            values.append(value * (size or 1.0))
+        return np.array(values)
 
     def _check_decimals(self, used: list[int]) -> None:
-        cells = [(row.line, row.cells[k]) for row in self.body for k in used]
+        cells = [(row.line, with_unit(row.cells[k])[0]) for row in self.body for k in used]
         comma, point = (next(((line, cell) for line, cell in cells if mark in cell), None) for mark in ",.")
         if comma and comma == point:
             raise ArrayspecError(f"{self.name}:{comma[0]}: write '{comma[1][:40]}' with no thousands separator")
@@ -143,8 +179,11 @@ def _called(wanted: str, headings: list[Heading]) -> list[int]:
     return exact or [k for k, each in enumerate(headings) if each.name == re.sub(r"[_-]", " ", text)]
 
 
-def read_table(text: str, name: str, is_header: IsHeader, chosen: Chosen, hint: str) -> Table:
-    """`is_header` knows the reader's own headings. Where columns are `chosen`, the header is the line with those."""
+def read_table(text: str, name: str, is_header: IsHeader, chosen: Chosen, hint: str, gaps: bool = False) -> Table:
+    """`is_header` knows the reader's own headings. Where columns are `chosen`, the header is the line with those.
+
+    With `gaps` the rows are readings, of which a few may be missing, and one may lack its last cell between spaces.
+    """
     rows, delimiter = read_rows(text, name)
     first = _first_of_body(rows, name)
     widths = {len(rows[first].cells), max(len(row.cells) for row in rows[first:] if not row.is_comment)}
@@ -154,15 +193,21 @@ def read_table(text: str, name: str, is_header: IsHeader, chosen: Chosen, hint: 
         if named:
             return all(_called(wanted, headings) for wanted in named)
         if chosen:
-            return len(headings) in widths and not any(is_number(each.text) for each in headings)
+            return len(headings) in widths and not any(is_value(each.text) for each in headings)
         return is_header(headings)
 
     headings: list[Heading] = []
+    probe, width = min((k - 1 for k in chosen.values() if isinstance(k, int)), default=0), len(rows[first].cells)
+    may_be_log = not named and any(rows[first].numbers[probe : probe + 1])
+    labels = (k for k in reversed(range(first)) if may_be_log and _is_label(rows[k], probe, width, gaps))
+    preamble = next(labels, -1) + 1
     for place in reversed(range(min(first, _MOST_TITLES))):
         if place + 1 < first and not rows[place + 1].is_comment and sum(rows[place + 1].numbers) > 1:
             widths.add(len(rows[place + 1].cells))  # a row of the body with, say, a note that the last ones lack
         if not _units(rows[place], delimiter) and (headings := _header(rows[place], delimiter, widths, fits)):
             break
+        if chosen and place < preamble:
+            break  # the columns are numbered, so no line of the preamble need be their header
         if not chosen and not rows[place].is_comment and fits(list(map(heading, rows[place].cells))):
             raise ArrayspecError(
                 f"{name}:{rows[place].line}: the header has {len(rows[place].cells)} headings, but the rows have "
@@ -173,7 +218,7 @@ def read_table(text: str, name: str, is_header: IsHeader, chosen: Chosen, hint: 
         if units := _units(below[0], delimiter):
             headings, below = _with_units(headings, units, f"{name}:{below[0].line}"), below[1:]
     else:
-        start = _end_of_titles(rows, first)
+        start = _end_of_titles(rows, preamble, first)
         titles, below = rows[:start], rows[start:]
     body, summaries = [], []
     for row in below:
@@ -181,10 +226,16 @@ def read_table(text: str, name: str, is_header: IsHeader, chosen: Chosen, hint: 
             summaries.append(row)
         elif not row.is_comment:
             body.append(row)
+    while gaps and body and not any(body[-1].numbers) and _is_label(body[-1], 0, width, gaps):
+        body.pop()  # a log's last lines
     if not body:
         raise ArrayspecError(f"{name}: holds no table of numbers")
-    body = _evened(body, len(headings) or len(rows[first].cells), delimiter, name)
+    body = _evened(body, len(headings) or width, delimiter == SPACES and not gaps, name)
     return Table(name, hint, titles, headings, body, summaries)
+
+
+def _has_units(row: Row) -> bool:
+    return any(with_unit(cell)[1] for cell in row.cells)
 
 
 def _first_of_body(rows: list[Row], name: str) -> int:
@@ -195,13 +246,28 @@ def _first_of_body(rows: list[Row], name: str) -> int:
     if not shapes:
         raise ArrayspecError(f"{name}: holds no table of numbers")
     usual = max(shapes, key=lambda shape: (shapes[shape], sum(shape)))
-    return next(k for k, row in enumerate(rows) if not row.is_comment and row.numbers == usual)
+    alike = [k for k, row in enumerate(rows) if not row.is_comment and row.numbers == usual]
+    if any(_has_units(rows[k]) for k in alike[-_SAMPLE_ROWS:]):
+        return alike[0]
+    return next(k for k in alike if not _has_units(rows[k]))  # and not a line such as `Span 2GHz 3GHz`
 
 
-def _end_of_titles(rows: list[Row], first: int) -> int:
+def _is_label(row: Row, column: int, width: int, gaps: bool) -> bool:
+    """Whether a line is of an instrument's log, as `Points: 180` is, and has a word where the body has a number.
+
+    One that is as wide as the body may be a damaged row instead, which only a table with `gaps` can do without.
+    """
+    cells = [cell for cell in row.cells if cell]
+    if row.is_comment or all(unit_of(word) in ("", *UNITS) for word in re.split(r"[ ;,\t|]", row.text)):
+        return False
+    may_be_data = len(row.cells) == width and any(row.numbers) and not gaps
+    return cells[0].endswith(":") or (not may_be_data and any(map(_WORD.fullmatch, cells[column : column + 1])))
+
+
+def _end_of_titles(rows: list[Row], preamble: int, first: int) -> int:
     """Without a header, a row that is half numbers is data, however damaged; but a count of the rows may come first."""
     count = [str(sum(not row.is_comment for row in rows[first:]))]
-    for k, row in enumerate(rows[:first]):
+    for k, row in enumerate(rows[preamble:first], preamble):
         if not row.is_comment and row.cells != count and 2 * sum(row.numbers) >= len(row.cells):
             return k
     return first
@@ -249,14 +315,15 @@ def _is_summary(row: Row) -> bool:
     return _SUMMARY.fullmatch(label.lower()) is not None
 
 
-def _evened(body: list[Row], width: int, delimiter: str, name: str) -> list[Row]:
+def _evened(body: list[Row], width: int, is_spaced: bool, name: str) -> list[Row]:
     """Rows with their empty last cells put back. Between spaces any cell may be the empty one, so only a note may."""
     for row in body:
         if len(row.cells) > width:
-            hint = "with decimal commas, separate the columns by semicolons"
-            raise ArrayspecError(f"{name}:{row.line}: {len(row.cells)} cells in a table of {width} columns; {hint}")
+            may_be_decimals = re.search(r"\d,\d", row.text) and "." not in row.text
+            hint = "; with decimal commas, separate the columns by semicolons" if may_be_decimals else ""
+            raise ArrayspecError(f"{name}:{row.line}: {len(row.cells)} cells in a table of {width} columns{hint}")
     shortest = min(body, key=lambda row: len(row.cells))
-    if delimiter == SPACES and any(is_number(cell) for row in body for cell in row.cells[len(shortest.cells) :]):
+    if is_spaced and any(is_value(cell) for row in body for cell in row.cells[len(shortest.cells) :]):
         raise ArrayspecError(f"{name}:{shortest.line}: {len(shortest.cells)} cells in a table of {width} columns")
     return [row._replace(cells=row.cells + [""] * (width - len(row.cells))) for row in body]
 

@@ -6,6 +6,7 @@ radius at angle 0 and at a quarter turn. Angles along a circle are in turns, whe
 
 import functools
 import math
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,6 +15,14 @@ from arrayspec.support.ndarrays import Floats
 
 UP = np.array([0.0, 0.0, 1.0])
 HORIZON = np.array([[0.0, 0.0, 0.0], [1.0, 0.0, 0.0], [0.0, 1.0, 0.0]])
+
+
+class Interior(NamedTuple):
+    """The directions r between two cones: least <= r . axis <= most."""
+
+    axis: Floats
+    least: float
+    most: float
 
 
 def direction(theta_deg: ArrayLike, phi_deg: ArrayLike) -> Floats:

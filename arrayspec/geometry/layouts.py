@@ -42,6 +42,11 @@ def laid_along(positions: Floats, axis: str) -> Floats:
     return np.roll(positions, "xyz".index(axis), -1)
 
 
+def laid_in(positions: Floats, plane: str) -> Floats:
+    """A layout in x and y, as one in the plane xy, yz or xz."""
+    return positions if plane == "xy" else np.ascontiguousarray(positions[..., [plane.find(axis) for axis in "xyz"]])
+
+
 def grid(steps: Floats, rows: int, columns: int, staggered: bool) -> Floats:
     """Centred, with x running fastest. In a staggered grid every second row is half a step to the right."""
     row, column = np.divmod(np.arange(rows * columns), columns)

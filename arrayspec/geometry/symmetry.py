@@ -64,3 +64,12 @@ def orbits(count: int, permutations: list[Ints]) -> Ints:
         for permutation in permutations:
             label = np.minimum(label, label[permutation])
     return np.asarray(np.unique(label, return_inverse=True)[1])
+
+
+def cycle(groups: Ints) -> Ints:
+    """A permutation that takes each element to the next one of its group, and the last back to the first."""
+    order = np.argsort(groups, kind="stable")
+    following = np.empty_like(order)
+    for members in np.split(order, np.flatnonzero(np.diff(groups[order])) + 1):
+        following[members] = np.roll(members, -1)
+    return following

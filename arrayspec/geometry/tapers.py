@@ -1,4 +1,4 @@
-"""Classical amplitude tapers along a line."""
+"""Classical amplitude tapers along a line, and over a disc."""
 
 import warnings
 
@@ -7,12 +7,14 @@ import numpy as np
 from arrayspec.support.ndarrays import Floats
 from arrayspec.support.registry import Registry
 
+RADIAL = "radial_taylor"
 # Each taper's window in scipy, and the keys that it takes.
 TAPERS: Registry[tuple[str, tuple[str, ...]]] = Registry("taper")
 TAPERS |= {
     "uniform": ("boxcar", ()),
     "chebyshev": ("chebwin", ("sll_db",)),
     "taylor": ("taylor", ("nbar", "sll_db")),
+    RADIAL: ("", ("nbar", "sll_db")),
     "bayliss": ("", ("nbar", "sll_db")),
     "kaiser": ("kaiser", ("beta",)),
     "hamming": ("hamming", ()),
@@ -50,6 +52,24 @@ def _bayliss(count: int, nbar: int, sll_db: float) -> Floats:
     pattern = (-1) ** np.arange(nbar) * u**2 * (1 - np.divide.outer(u, zeros) ** 2).prod(1) / others.prod(1)
     values = np.sin(2 * np.pi * np.outer(np.abs(np.arange(count) - (count - 1) / 2) / count, u)) @ pattern
     return np.asarray(values * np.sign(values.sum()))
+
+
+def radial_taylor(radii: Floats, nbar: int, sll_db: float) -> Floats:
+    """Samples, at radii from 0 to 1, of the sum over m < nbar of F_m J0(pi mu_m r) / J0(pi mu_m)^2. The largest is 1.
+
+    pi mu_m are the zeros of J1, and F_m is the pattern there. Its first zeros are those of the ideal pattern,
+    sqrt(A^2 + (n - 1/2)^2), stretched to meet the uniform disc's at mu_nbar. See Taylor, "Design of Circular Apertures
+    for Narrow Beamwidth and Low Sidelobes" (1960).
+    """
+    from scipy.special import j0, jn_zeros
+
+    a, uniform = np.arccosh(10 ** (abs(sll_db) / 20)) / np.pi, jn_zeros(1, nbar) / np.pi
+    ideal = np.hypot(a, np.arange(nbar) + 0.5)
+    zeros, mu = ideal[:-1] * uniform[-1] / ideal[-1], uniform[:-1]
+    others = np.where(np.eye(nbar - 1, dtype=bool), 1.0, 1 - np.divide.outer(mu, mu) ** 2)
+    pattern = -j0(np.pi * mu) * ((1 - np.divide.outer(mu, zeros) ** 2) / others).prod(1)
+    values = 1 + j0(np.pi * np.outer(radii, mu)) @ (pattern / j0(np.pi * mu) ** 2)
+    return np.asarray(values / np.abs(values).max())
 
 
 def taper(kind: str, count: int, *parameters: float) -> Floats:

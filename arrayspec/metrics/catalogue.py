@@ -30,7 +30,7 @@ _WIDTH |= {"margin": _WIDTH_MARGIN_DEG, "margin_share": 0.002}
 
 SIDELOBE_LEVEL = add(
     "sll_db",
-    "Highest lobe in the region other than the main lobe, relative to the main lobe's peak.",
+    "Highest lobe in the region, or in a zone, other than the main lobe, relative to the main lobe's peak.",
     levels.SidelobeLevel(),
     standard=True,
     **LEVEL,
@@ -68,6 +68,12 @@ NULL_DEPTH = add(
     standard=True,
     **LEVEL,
 )
+SQUINTED_NULL = add(
+    "squinted_null_db",
+    "Of a difference beam: the same where the null has squinted to, at each frequency.",
+    difference.SquintedNull(),
+    **LEVEL,
+)
 add(
     "slope_per_deg",
     "Of a difference beam: the slope of the field at the null, over the higher lobe's field.",
@@ -101,7 +107,7 @@ add(
 _ABSOLUTE: dict[str, Any] = {**LEVEL, "worse": -1, "scale": 0.3, "holds_beam": True}
 GAIN = add(
     "gain_dbi",
-    "Realised gain where embedded patterns or coupling give it, else directivity; in a zone, or at the peak.",
+    "Realised gain with embedded patterns or coupling, else directivity less element loss; in a zone, or at the peak.",
     gain.Gain(),
     **_ABSOLUTE,
 )
@@ -137,6 +143,13 @@ POINTING_ERROR = add(
     standard=True,
 )
 add("active_elements", "Number of elements of non-zero amplitude.", layout.Count(), scale=1, standard=True)
+CHANGED_ELEMENTS = add(
+    "changed_elements",
+    "Number of elements whose weight or place differs from the start's. One that has failed is no change.",
+    layout.Changes(),
+    least=0,
+    scale=1,
+)
 add(
     "min_separation",
     "Smallest straight distance between active elements.",

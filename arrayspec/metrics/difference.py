@@ -7,10 +7,12 @@ from typing import TYPE_CHECKING, cast
 
 import numpy as np
 
+from arrayspec.metrics.form import Form, Setting, Tops, ratio, stand_in, towards
 from arrayspec.metrics.jacobian import DB_PER_NEPER, ChainRule, Jacobian, labelled
-from arrayspec.metrics.levels import magnitudes
+from arrayspec.metrics.levels import LEAST_RATIO, in_db, magnitudes, ratios
 from arrayspec.metrics.metric import Kind, Query
 from arrayspec.pattern.beams import DIFFERENCE
+from arrayspec.pattern.peaks import HIGHEST, LOWEST, Peaks
 from arrayspec.support.ndarrays import Floats
 
 if TYPE_CHECKING:
@@ -18,6 +20,27 @@ if TYPE_CHECKING:
     from arrayspec.pattern.sampled import SampledPattern
 
 _STEP = 2e-3  # over kR, in radians
+_ON_SLOPE = 0.3  # the same, for the form: far enough from the null that its depth does not matter
+
+
+class SquintedNull(Kind):
+    """The level where the steering phases put the null at each frequency, relative to the higher lobe."""
+
+    beams = (DIFFERENCE,)
+
+    def _null(self, pattern: SampledPattern) -> Peaks:
+        model = pattern.model
+        null = pattern.beam.null_direction(pattern.view, model.steer, model.manifold.frequency_ratio)
+        return Peaks(model.power(null[None]), np.broadcast_to(null, (model.size, 1, 3)))
+
+    def measure(self, pattern: SampledPattern, query: Query) -> Floats:
+        return 10 * np.log10(np.maximum(self._null(pattern).power[:, 0] / pattern.peak, LEAST_RATIO))
+
+    def form(self, query: Query, setting: Setting) -> Form:
+        return Form(ratio(towards(setting.null), Tops()))
+
+    def jacobian(self, pattern: SampledPattern, query: Query, chain: ChainRule) -> Jacobian:
+        return in_db(ratios(pattern, chain, query, self._null(pattern), pattern.reference.directions), HIGHEST)
 
 
 class NullSlope(Kind):
@@ -40,6 +63,12 @@ class NullSlope(Kind):
         directions, weights = self._stencil(pattern)
         return np.sqrt(np.maximum(pattern.model.power(directions) @ weights, 0) / pattern.peak)
 
+    def form(self, query: Query, setting: Setting) -> Form:
+        """The field a little way to each side, over that way."""
+        angle, way = _ON_SLOPE / setting.kr, setting.beam.way(setting.view)
+        beside = towards(setting.view.beam * math.cos(angle) + np.outer([-1, 1], way) * math.sin(angle))
+        return stand_in(ratio(beside, Tops(), LOWEST), 0.0, 1 / math.degrees(angle), 20.0)
+
     def jacobian(self, pattern: SampledPattern, query: Query, chain: ChainRule) -> Jacobian:
         directions, weights = self._stencil(pattern)
         around = np.broadcast_to(directions, (pattern.model.size, 3, 3))
@@ -57,6 +86,9 @@ class LobeImbalance(Kind):
     def measure(self, pattern: SampledPattern, query: Query) -> Floats:
         higher, lower = cast("DifferencePattern", pattern).lobes.power.T
         return 10 * np.log10(higher / lower)
+
+    def form(self, query: Query, setting: Setting) -> Form:
+        return Form(ratio(Tops(), Tops(), HIGHEST, LOWEST))
 
     def jacobian(self, pattern: SampledPattern, query: Query, chain: ChainRule) -> Jacobian:
         """Either lobe may become the higher, so there are two pieces."""

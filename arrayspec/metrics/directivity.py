@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from arrayspec.metrics.form import SUM, Form, Radiated, Setting, ratio
 from arrayspec.metrics.jacobian import DB_PER_NEPER, ChainRule, Jacobian, labelled
 from arrayspec.metrics.levels import magnitudes
 from arrayspec.metrics.metric import Kind, Query
@@ -28,6 +29,9 @@ class Directivity(Kind):
         if not pattern.model.manifold.element.whole:
             return np.full(pattern.model.size, np.nan)
         return 10 * np.log10(pattern.peak / pattern.mean_power)
+
+    def form(self, query: Query, setting: Setting) -> Form:
+        return Form(ratio(setting.peak, Radiated(), below_by=SUM))
 
     def jacobian(self, pattern: SampledPattern, query: Query, chain: ChainRule) -> Jacobian:
         """d ln D / 2 = d|F| / |F| - d ln(rms field)."""

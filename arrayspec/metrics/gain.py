@@ -1,6 +1,6 @@
 """Absolute levels, and what a taper costs.
 
-    gain         G(r) = |F(r)|^2 / P_iso      P_iso is the mean of |F|^2 over the sphere, which makes G the directivity;
+    gain         G(r) = |F(r)|^2 / P_iso      P_iso is the mean of |F|^2 over the sphere, over the elements' efficiency;
                                               or, with embedded patterns or coupling, the incident power, sum of |w_n|^2
     EIRP         G(r) P_element sum of |w_n|^2 / max |w_n|^2
     taper loss   N sum of |w_n|^2 / |AF(beam)|^2
@@ -10,17 +10,19 @@ See Balanis, "Antenna Theory", 2.6 and 2.9, and Mailloux, "Phased Array Antenna 
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from arrayspec.metrics.directivity import radiated_gradient
+from arrayspec.metrics.form import SUM, Amplitudes, ArrayFactor, Form, Over, Power, Radiated, Setting, Tops, ratio
 from arrayspec.metrics.jacobian import DB_PER_NEPER, ChainRule, Jacobian, labelled
 from arrayspec.metrics.levels import LEAST_RATIO, Reference, in_db, ratios
 from arrayspec.metrics.metric import Kind, Query
 from arrayspec.model.sensitivity import Sensitivity
-from arrayspec.pattern.beams import PENCIL
+from arrayspec.pattern.beams import SHAPED
 from arrayspec.pattern.peaks import HIGHEST, Peaks
 from arrayspec.pattern.zones import WHOLE_REGION
 from arrayspec.support.ndarrays import Complexes, Floats
@@ -51,13 +53,21 @@ class Gain(Kind):
         source = pattern.polarised(query.polarization)
         if query.zone is not None:
             return source.extremes(query.zone, query.sense)
-        if pattern.beam.kind != PENCIL:
+        if pattern.beam.kind == SHAPED:
             return source.extremes(WHOLE_REGION)
         directions = pattern.peak_direction[:, None]
         return Peaks(pattern.peak[:, None] if source is pattern else source.model.power(directions), directions)
 
     def measure(self, pattern: SampledPattern, query: Query) -> Floats:
         return 10 * np.log10(np.maximum(self._peaks(pattern, query).power[:, 0] / pattern.isotropic_power, LEAST_RATIO))
+
+    def form(self, query: Query, setting: Setting) -> Form:
+        isotropic = Amplitudes() if setting.is_realised else Radiated()
+        efficiency_db = 10 * math.log10(setting.efficiency)
+        if query.zone is not None:
+            return Form(ratio(Over(query.zone, query.polarization), isotropic, query.sense, SUM), efficiency_db)
+        peak = Over(WHOLE_REGION, query.polarization) if setting.beam.coverage else Tops(query.polarization)
+        return Form(ratio(peak, isotropic, below_by=SUM), efficiency_db)
 
     def jacobian(self, pattern: SampledPattern, query: Query, chain: ChainRule) -> Jacobian:
         rms, peaks = np.sqrt(pattern.isotropic_power)[:, None], self._peaks(pattern, query)
@@ -82,6 +92,14 @@ class Eirp(Kind):
 
     def measure(self, pattern: SampledPattern, query: Query) -> Floats:
         return Gain().measure(pattern, query) + self.fed_dbw(pattern, query)
+
+    def form(self, query: Query, setting: Setting) -> Form:
+        """In a realised gain the incident power cancels."""
+        (field, isotropic), offset_db = Gain().form(query, setting)[:2]
+        fed = () if setting.is_realised else (isotropic, Power(1.0, SUM, Amplitudes()))
+        return Form(
+            (field, *fed, Power(-1.0, HIGHEST, Amplitudes())), offset_db + 10 * math.log10(query.element_power_w)
+        )
 
     def jacobian(self, pattern: SampledPattern, query: Query, chain: ChainRule) -> Jacobian:
         """The lowest EIRP is that of the lowest gain with any of the strongest elements at full power.
@@ -120,6 +138,9 @@ class TaperLoss(Kind):
         amplitude = pattern.model.amplitudes
         most = amplitude.shape[1] * (amplitude**2).sum(1)
         return -10 * np.log10(np.maximum(np.abs((amplitude * self._phasors(pattern)).sum(1)) ** 2 / most, LEAST_RATIO))
+
+    def form(self, query: Query, setting: Setting) -> Form:
+        return Form(ratio(Amplitudes(), ArrayFactor(), SUM), 10 * math.log10(setting.elements))
 
     def jacobian(self, pattern: SampledPattern, query: Query, chain: ChainRule) -> Jacobian:
         """d ln|AF| = Re(dAF / AF)."""

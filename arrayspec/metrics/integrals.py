@@ -7,8 +7,10 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from arrayspec.geometry.directions import along
+from arrayspec.metrics.form import SUM, Form, Over, Setting, Sidelobes, Tops, ratio, stand_in
 from arrayspec.metrics.metric import Kind, Query
 from arrayspec.pattern.beams import PENCIL
+from arrayspec.pattern.zones import WHOLE_REGION
 from arrayspec.support.ndarrays import Floats
 
 if TYPE_CHECKING:
@@ -42,9 +44,9 @@ def _cells(pattern: SampledPattern) -> _Cells:
 
 
 class CutIntegral(Kind):
-    """No solver knows its structure: it is only scored, and refinement takes its gradient by differences."""
+    """Its form only leads the way, and refinement takes its gradient by differences."""
 
-    has_jacobian, beams = False, (PENCIL,)
+    beams = (PENCIL,)
 
     @property
     def needs(self) -> str:
@@ -71,6 +73,10 @@ class SidelobeExcess(CutIntegral):
         excess *= outside
         return excess.sum(1) * width
 
+    def form(self, query: Query, setting: Setting) -> Form:
+        """It falls with the highest sidelobe, roughly as if that were one degree wide."""
+        return Form(ratio(Sidelobes(), Tops()), -(query.above_db or 0.0), is_exact=False)
+
 
 class PatternArea(CutIntegral):
     """The integral of |F| / |F(peak)|."""
@@ -79,12 +85,20 @@ class PatternArea(CutIntegral):
         power, _, width = _cells(pattern)
         return np.sqrt(power).sum(1) * width
 
+    def form(self, query: Query, setting: Setting) -> Form:
+        """The rms field stands for the mean one."""
+        low, high = setting.view.extent
+        return stand_in(ratio(Over(WHOLE_REGION), Tops(), SUM), 0.0, 360 * (high - low), 20.0)
+
 
 class CutDirectivity(CutIntegral):
     """|F(peak)|^2 over the mean of |F|^2, in dB."""
 
     def measure(self, pattern: SampledPattern, query: Query) -> Floats:
         return -10 * np.log10(_cells(pattern).power.mean(1))
+
+    def form(self, query: Query, setting: Setting) -> Form:
+        return Form(ratio(Tops(), Over(WHOLE_REGION), below_by=SUM), is_exact=False)
 
 
 class MainLobeRatio(CutIntegral):
@@ -96,3 +110,6 @@ class MainLobeRatio(CutIntegral):
         power, outside, _ = _cells(pattern)
         rest = np.where(pattern.sidelobes.power[:, 0] > 0, (power * outside).sum(1), np.nan)
         return 10 * np.log10(power.sum(1) / rest - 1)
+
+    def form(self, query: Query, setting: Setting) -> Form:
+        return Form(ratio(Over(WHOLE_REGION), Sidelobes(), SUM, SUM), is_exact=False)

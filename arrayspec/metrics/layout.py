@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
+import math
 from typing import TYPE_CHECKING
 
 import numpy as np
 
+from arrayspec.metrics.form import SUM, Amplitudes, Form, Gaps, Power, Radii, Setting, Source, ratio
 from arrayspec.metrics.jacobian import DB_PER_NEPER, ChainRule, Jacobian, labelled
 from arrayspec.metrics.metric import Kind, Query
 from arrayspec.model.sensitivity import Sensitivity
+from arrayspec.pattern.peaks import HIGHEST, LOWEST
 from arrayspec.support.ndarrays import Floats
 
 if TYPE_CHECKING:
@@ -17,10 +20,14 @@ if TYPE_CHECKING:
 _EXTREME_AMPLITUDES = 6  # so many of the largest and of the smallest are followed
 
 
+def _length(reduction: float, source: Source, factor: float) -> Form:
+    return Form((Power(1.0, reduction, source),), 20 * math.log10(factor), 20.0)
+
+
 class Count(Kind):
     """The number of elements of non-zero amplitude. Discrete searches keep it by their moves."""
 
-    of_pattern, by_active = False, True
+    of_pattern, of_layout, by_active = False, True, True
 
     def measure(self, pattern: SampledPattern, query: Query) -> Floats:
         return np.count_nonzero(pattern.model.amplitudes, 1).astype(float)
@@ -29,10 +36,19 @@ class Count(Kind):
         return chain.constant(pattern.model.size)
 
 
+class Changes(Kind):
+    """The number of elements that differ from the start. No pattern tells that, so the evaluator fills it in."""
+
+    of_pattern, of_layout = False, True
+
+    def measure(self, pattern: SampledPattern, query: Query) -> Floats:
+        return np.zeros(pattern.model.size)
+
+
 class Distance(Kind):
     """An extreme of |x_m - x_n| over the pairs of active elements. Each pair near that extreme is a piece."""
 
-    of_pattern, is_length, by_active, beyond_region = False, True, True, True
+    of_pattern, of_layout, is_length, by_active, beyond_region = False, True, True, True, True
 
     def _pairs(self, pattern: SampledPattern, chain: ChainRule, sense: int, most: int) -> Jacobian:
         """The `most` farthest (+1) or nearest (-1) pairs, with d|x_m - x_n| = unit vector . (dx_m - dx_n)."""
@@ -59,6 +75,9 @@ class Separation(Distance):
     def measure(self, pattern: SampledPattern, query: Query) -> Floats:
         return pattern.model.distance_range[:, 0]
 
+    def form(self, query: Query, setting: Setting) -> Form:
+        return _length(LOWEST, Gaps(), setting.wavelength)
+
     def jacobian(self, pattern: SampledPattern, query: Query, chain: ChainRule) -> Jacobian:
         """In a tight packing each element touches about one more neighbour than it has free coordinates."""
         return self._pairs(pattern, chain, -1, pattern.model.count * (1 + len(chain.positions)))
@@ -68,6 +87,9 @@ class Aperture(Distance):
     def measure(self, pattern: SampledPattern, query: Query) -> Floats:
         return pattern.model.distance_range[:, 1]
 
+    def form(self, query: Query, setting: Setting) -> Form:
+        return _length(HIGHEST, Gaps(), setting.wavelength)
+
     def jacobian(self, pattern: SampledPattern, query: Query, chain: ChainRule) -> Jacobian:
         """A line has two ends; in a plane, every element may be on the rim."""
         return self._pairs(pattern, chain, 1, 4 if len(chain.positions) == 1 else 2 * pattern.model.count)
@@ -76,13 +98,16 @@ class Aperture(Distance):
 class Radius(Kind):
     """The largest |x_n| of an active element. Each element is a piece."""
 
-    of_pattern, is_length, by_active, beyond_region = False, True, True, True
+    of_pattern, of_layout, is_length, by_active, beyond_region = False, True, True, True, True
 
     def _radii(self, pattern: SampledPattern) -> Floats:
         return np.where(pattern.model.amplitudes != 0, np.linalg.norm(pattern.model.manifold.positions, axis=2), 0.0)
 
     def measure(self, pattern: SampledPattern, query: Query) -> Floats:
         return self._radii(pattern).max(1)
+
+    def form(self, query: Query, setting: Setting) -> Form:
+        return _length(HIGHEST, Radii(), setting.wavelength)
 
     def jacobian(self, pattern: SampledPattern, query: Query, chain: ChainRule) -> Jacobian:
         if not chain.positions:
@@ -98,7 +123,7 @@ class Radius(Kind):
 class Circumference(Kind):
     """2 pi times the elements' mean distance from the z axis, which differ where a ring is built with errors."""
 
-    of_pattern, is_length = False, True
+    of_pattern, of_layout, is_length = False, True, True
 
     @property
     def needs(self) -> str:
@@ -106,6 +131,9 @@ class Circumference(Kind):
 
     def measure(self, pattern: SampledPattern, query: Query) -> Floats:
         return self._radii(pattern) @ np.full(pattern.model.count, 2 * np.pi / pattern.model.count)
+
+    def form(self, query: Query, setting: Setting) -> Form:
+        return _length(SUM, Radii(), 2 * math.pi * setting.wavelength)
 
     def jacobian(self, pattern: SampledPattern, query: Query, chain: ChainRule) -> Jacobian:
         model = pattern.model
@@ -129,10 +157,13 @@ class AmplitudeRange(Kind):
         amplitude = pattern.model.amplitudes
         return 20 * np.log10(amplitude.max(1) / np.where(amplitude > 0, amplitude, np.inf).min(1))
 
+    def form(self, query: Query, setting: Setting) -> Form:
+        return Form(ratio(Amplitudes(), Amplitudes(), HIGHEST, LOWEST))
+
     def jacobian(self, pattern: SampledPattern, query: Query, chain: ChainRule) -> Jacobian:
         """The pieces are the ratios of each of the largest few amplitudes to each of the smallest few."""
         model = pattern.model
-        if chain.amplitude is None:
+        if not chain.amplitude:
             return chain.constant(model.size)
         amplitude, few = np.where(model.amplitudes > 0, model.amplitudes, np.nan), min(model.count, _EXTREME_AMPLITUDES)
         high, low = np.argsort(-amplitude, 1)[:, :few].repeat(few, 1), np.tile(np.argsort(amplitude, 1)[:, :few], few)

@@ -9,12 +9,12 @@ a peak changes nothing to first order (Danskin's theorem).
 
 from __future__ import annotations
 
-import math
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
+from arrayspec.metrics.form import Form, Over, Setting, Sidelobes, ratio
 from arrayspec.metrics.jacobian import DB_PER_NEPER, ChainRule, Jacobian, labelled
 from arrayspec.metrics.metric import LOWEST_DB, Kind, Query
 from arrayspec.pattern.beams import DIFFERENCE, PENCIL, SHAPED
@@ -35,13 +35,14 @@ class Level(Kind):
     as_ratio: bool = False  # the value is the ratio of fields itself, not in dB
 
     def to_db(self, value: float) -> float:
-        return 20 * math.log10(max(value, 1e-10)) if self.as_ratio else value
+        return Form((), 0.0, self._db_per_decade).to_db(value)
 
-    def from_db(self, level_db: float) -> float:
-        return 10 ** (level_db / 20) if self.as_ratio else level_db
+    @property
+    def _db_per_decade(self) -> float | None:
+        return 20.0 if self.as_ratio else None
 
-    def _of_power(self, ratio: Floats) -> Floats:
-        return np.sqrt(ratio) if self.as_ratio else 10 * np.log10(ratio)
+    def _of_power(self, power: Floats) -> Floats:
+        return np.sqrt(power) if self.as_ratio else 10 * np.log10(power)
 
     def _in_unit(self, found: Jacobian, sense: float) -> Jacobian:
         return found if self.as_ratio else in_db(found, sense)
@@ -60,11 +61,18 @@ class SidelobeLevel(Level):
 
     by_nulls, beams = True, (PENCIL, DIFFERENCE)
 
+    def _lobes(self, pattern: SampledPattern, query: Query) -> Peaks:
+        return pattern.sidelobes if query.zone is None else pattern.sidelobes_in(query.zone)
+
     def measure(self, pattern: SampledPattern, query: Query) -> Floats:
-        return self._of_power(pattern.sidelobes.power[:, 0] / pattern.peak)
+        return self._of_power(self._lobes(pattern, query).power[:, 0] / pattern.peak)
+
+    def form(self, query: Query, setting: Setting) -> Form:
+        return Form(ratio(Sidelobes(query.zone or WHOLE_REGION), setting.peak), 0.0, self._db_per_decade)
 
     def jacobian(self, pattern: SampledPattern, query: Query, chain: ChainRule) -> Jacobian:
-        return self._in_unit(ratios(pattern, chain, query, pattern.sidelobes, pattern.peak_direction[:, None]), HIGHEST)
+        lobes, whole = self._lobes(pattern, query), query._replace(zone=None)
+        return self._in_unit(ratios(pattern, chain, whole, lobes, pattern.peak_direction[:, None]), HIGHEST)
 
 
 @dataclass(frozen=True)
@@ -86,6 +94,11 @@ class ZoneLevel(Level):
         power = pattern.polarised(query.polarization).extremes(query.zone, query.sense).power[:, 0]
         reference = np.maximum(pattern.reference.power[:, 0], _TINY)
         return self._of_power(np.clip(power / reference, LEAST_RATIO, 1 / LEAST_RATIO))
+
+    def form(self, query: Query, setting: Setting) -> Form:
+        assert query.zone is not None
+        over = Over(query.zone, query.polarization)
+        return Form(ratio(over, setting.reference, query.sense), 0.0, self._db_per_decade)
 
     def jacobian(self, pattern: SampledPattern, query: Query, chain: ChainRule) -> Jacobian:
         assert query.zone is not None
@@ -110,6 +123,11 @@ class Ripple(Kind):
     def measure(self, pattern: SampledPattern, query: Query) -> Floats:
         high, low = (peaks.power[:, 0] for peaks in self._extremes(pattern))
         return 10 * np.log10(high / np.maximum(low, LEAST_RATIO * high))
+
+    def form(self, query: Query, setting: Setting) -> Form:
+        assert setting.beam.coverage is not None
+        coverage = Over(setting.beam.coverage)
+        return Form(ratio(coverage, coverage, HIGHEST, LOWEST))
 
     def jacobian(self, pattern: SampledPattern, query: Query, chain: ChainRule) -> Jacobian:
         """Each pair of a peak and a trough is a piece. Both are numbered in the order of their places."""
@@ -162,15 +180,15 @@ def ratios(
     scale = np.broadcast_to(1 / unit, magnitude.shape)
     if zone and any(part.curve for part in zone.parts):
         scale = scale * np.sqrt(peaks.power[:, :count]) / np.maximum(magnitude, _TINY)
-    ratio = magnitude * scale
-    in_phase = gradients * scale[..., None] - ratio[..., None] * (of_unit / unit[..., None])
-    ratio = np.where(present[:, :count], ratio, np.nan)
+    level = magnitude * scale
+    in_phase = gradients * scale[..., None] - level[..., None] * (of_unit / unit[..., None])
+    level = np.where(present[:, :count], level, np.nan)
     if zone is None or zone.follows_beam or query.sense == LOWEST:
-        return Jacobian(ratio, in_phase, np.zeros(ratio.shape, int), directions)
+        return Jacobian(level, in_phase, np.zeros(level.shape, int), directions)
     in_quadrature = magnitudes(source, chain, directions, 1j)[1] * scale[..., None]
     return Jacobian(
-        np.concatenate([ratio, -ratio, 0 * ratio, 0 * ratio], 1),
+        np.concatenate([level, -level, 0 * level, 0 * level], 1),
         np.concatenate([in_phase, -in_phase, in_quadrature, -in_quadrature], 1),
-        np.broadcast_to(np.arange(4).repeat(count), (len(ratio), 4 * count)),
+        np.broadcast_to(np.arange(4).repeat(count), (len(level), 4 * count)),
         np.tile(directions, (1, 4, 1)),
     )

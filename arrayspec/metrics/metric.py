@@ -12,6 +12,7 @@ from arrayspec.pattern.zones import Zone
 from arrayspec.support.ndarrays import Floats
 
 if TYPE_CHECKING:
+    from arrayspec.metrics.form import Form, Setting
     from arrayspec.metrics.jacobian import ChainRule, Jacobian
     from arrayspec.pattern.sampled import SampledPattern
 
@@ -19,16 +20,16 @@ LOWEST_DB = -300.0
 
 
 class Kind:
-    """Solvers go by a metric's kind, never by its name. So a new metric of a known kind works with all of them."""
+    """How a metric is measured, and its form. Solvers go by the form, so a new kind needs no change in any of them."""
 
     of_pattern: ClassVar[bool] = True  # False if it is the same under all conditions
+    of_layout: ClassVar[bool] = False  # depends only on which elements are on, and where they are
     is_length: ClassVar[bool] = False  # measured in wavelengths, and reported in the spec's unit
     by_nulls: ClassVar[bool] = False  # depends on where the main lobe ends
     by_active: ClassVar[bool] = False  # jumps when an amplitude reaches zero
     beyond_region: ClassVar[bool] = False  # depends on more than the pattern in the region and the amplitudes
     by_radiated_power: ClassVar[bool] = False  # needs the element's pattern in all directions
     beams: ClassVar[tuple[str, ...]] = ALL_BEAMS  # the kinds of beam that have it
-    has_jacobian: ClassVar[bool] = True  # else refinement takes finite differences
 
     @property
     def needs(self) -> str:
@@ -44,9 +45,17 @@ class Kind:
         """Values [P], NaN where the figure does not exist."""
         raise NotImplementedError
 
+    def form(self, query: Query, setting: Setting) -> Form | None:
+        """The metric as a sum of log-powers. Without one it is only scored, and refined."""
+        return None
+
     def jacobian(self, pattern: SampledPattern, query: Query, chain: ChainRule) -> Jacobian:
-        """The smooth pieces of which the value is the worst, and their gradients."""
+        """The smooth pieces of which the value is the worst, and their gradients. Without it, differences are taken."""
         raise NotImplementedError
+
+    @property
+    def has_jacobian(self) -> bool:
+        return type(self).jacobian is not Kind.jacobian
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,6 +94,7 @@ class Query(NamedTuple):
     sense: float = HIGHEST  # which extreme of the zone
     polarization: str | None = None  # None for the pattern's own
     element_power_w: float = 1.0
+    mode: str = ""  # the one in which it is taken; by default all
 
     @property
     def worse(self) -> int:

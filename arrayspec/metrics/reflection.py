@@ -10,8 +10,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from arrayspec.metrics.form import Form, Power, Reflections, Setting
 from arrayspec.metrics.jacobian import DB_PER_NEPER, ChainRule, Jacobian, labelled
 from arrayspec.metrics.metric import LOWEST_DB, Kind, Query
+from arrayspec.pattern.peaks import HIGHEST
 from arrayspec.support.ndarrays import Floats
 
 if TYPE_CHECKING:
@@ -28,6 +30,9 @@ class ActiveReflection(Kind):
 
     def measure(self, pattern: SampledPattern, query: Query) -> Floats:
         return 20 * np.log10(np.maximum(np.fmax.reduce(pattern.model.active_reflection, 1), _LEAST))
+
+    def form(self, query: Query, setting: Setting) -> Form:
+        return Form((Power(1.0, HIGHEST, Reflections()),))
 
     def jacobian(self, pattern: SampledPattern, query: Query, chain: ChainRule) -> Jacobian:
         """The ports are put on the tangent to the dB scale at the worst of them, so they stay nearly linear."""

@@ -3,21 +3,26 @@
 Each is an angle t at which some condition G(t, x) = 0 holds, so by the implicit function theorem it moves with the
 variables x as dt/dx = -(dG/dx) / (dG/dt). For a null or a peak, G is the slope of the power by t; for a half-power
 point, G = |F(t)| - |F(top)| / sqrt(2). Derivatives by t are central differences.
+
+Their forms are stand-ins: a limit on an angle is one on the level at that angle.
 """
 
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 from functools import reduce
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from arrayspec.geometry.directions import along, between_deg
+from arrayspec.metrics.form import AT_BEAM, Form, Setting, Sidelobes, Tops, ratio, stand_in, towards
 from arrayspec.metrics.jacobian import DB_PER_NEPER, ChainRule, Jacobian, labelled
 from arrayspec.metrics.levels import magnitudes
 from arrayspec.metrics.metric import Kind, Query
 from arrayspec.pattern.beams import PENCIL
+from arrayspec.pattern.view import View
 from arrayspec.support.ndarrays import Floats
 
 if TYPE_CHECKING:
@@ -25,6 +30,33 @@ if TYPE_CHECKING:
 
 _DIFFERENCE = 2e-3  # over kR: the step in t
 _BEARINGS = 8  # directions on which a pointing error in two dimensions is projected
+_HALF_POWER_DB = 10 * math.log10(0.5)
+# A first null is asked for as a level this far under the sidelobes, just inside the limit on its width.
+_NULL_DB, _WITHIN_NULL_WIDTH, _NULL_DB_PER_DECADE = -26.0, 0.99, 770.0
+# As a cost, that width goes by the level on the flanks. These are the figures of sin(x) / x at 0.7 of its first null.
+_ON_FLANK, _FLANK_DB, _FLANK_DB_PER_DECADE = 0.7, -8.7, 52.0
+_WITHIN_POINTING, _POINTING_RANGE_DEG = 0.9, (0.01, 10.0)
+_RMS_RADIUS = 0.45  # of a lightly tapered aperture along one axis, over its radius
+
+
+def centred(view: View, width_deg: float) -> View:
+    """The view on the middle of a main lobe this wide.
+
+    A flat array's lobe is symmetric in sin(theta), not in theta: its ends at middle +- width / 2 have the mean sine
+    sin(middle) cos(width / 2), which is that of the beam. This holds until the lobe reaches the horizon.
+    """
+    if not view.ends_at_horizon:
+        return view
+    sine = math.sin(math.radians(view.theta_deg)) / max(math.cos(math.radians(width_deg / 2)), 1e-9)
+    middle = min(math.degrees(math.asin(min(1.0, abs(sine)))), 90 - width_deg / 2)
+    endfire = middle + width_deg / 2 < abs(view.theta_deg) + 1
+    return view if endfire else replace(view, theta_deg=math.copysign(middle, sine))
+
+
+def lobe_ends(view: View, width_deg: float) -> Floats:
+    """The directions [2 planes, 3] in which a main lobe this wide ends."""
+    planes = centred(view, width_deg).planes[0], *view.planes[1:]
+    return np.concatenate([along(plane, np.array([-width_deg, width_deg]) / 720) for plane in planes])
 
 
 class _Stencil(NamedTuple):
@@ -74,6 +106,16 @@ class NullWidth(OfMainLobe):
     def measure(self, pattern: SampledPattern, query: Query) -> Floats:
         return reduce(np.maximum, _widths_deg([cut.nulls for cut in pattern.cuts]))
 
+    def form(self, query: Query, setting: Setting) -> Form | None:
+        view, width = setting.view, setting.near
+        if not 0 < width < 180:
+            return None
+        if setting.is_ceiling:
+            ends = towards(lobe_ends(view, _WITHIN_NULL_WIDTH * width))
+            return stand_in(ratio(ends, Sidelobes()), _NULL_DB, width, _NULL_DB_PER_DECADE)
+        flanks = towards(lobe_ends(view, _ON_FLANK * width))
+        return stand_in(ratio(flanks, Tops()), _FLANK_DB, width, _FLANK_DB_PER_DECADE)
+
     def jacobian(self, pattern: SampledPattern, query: Query, chain: ChainRule) -> Jacobian:
         pairs = [cut.nulls for cut in pattern.cuts]
         drift = _stencil_on_planes(pattern, chain, pairs).drift_deg()
@@ -85,6 +127,13 @@ class HalfPowerWidth(OfMainLobe):
 
     def measure(self, pattern: SampledPattern, query: Query) -> Floats:
         return reduce(np.maximum, _widths_deg([cut.half_power for cut in pattern.cuts]))
+
+    def form(self, query: Query, setting: Setting) -> Form | None:
+        """A lobe of width h has about the level -3 (x / h)^2 dB at the width x."""
+        if not 0 < setting.near < 180:
+            return None
+        ends = towards(lobe_ends(setting.view, setting.near))
+        return stand_in(ratio(ends, AT_BEAM), _HALF_POWER_DB, setting.near, -2 * _HALF_POWER_DB * math.log(10))
 
     def jacobian(self, pattern: SampledPattern, query: Query, chain: ChainRule) -> Jacobian:
         pairs = [cut.half_power for cut in pattern.cuts]
@@ -118,6 +167,19 @@ class Pointing(OfMainLobe):
 
     def measure(self, pattern: SampledPattern, query: Query) -> Floats:
         return between_deg(pattern.peak_direction, pattern.view.beam)
+
+    def form(self, query: Query, setting: Setting) -> Form | None:
+        """A lobe that is lower at 2 x than at the beam has its top within x.
+
+        With its top at p, that level is 4 x (p - x) (k sigma)^2 in nepers of power, for an aperture of rms size sigma.
+        """
+        planes, (least, most) = setting.view.planes, _POINTING_RANGE_DEG
+        if setting.near > most:
+            return None
+        near = max(setting.near, least)
+        x = math.radians(_WITHIN_POINTING * near / math.sqrt(len(planes)))
+        beside = towards(np.array([along(plane, np.array([-x, x]) / math.pi) for plane in planes]))
+        return stand_in(ratio(beside, AT_BEAM), 0.0, near, 40 * (x * _RMS_RADIUS * setting.kr) ** 2)
 
     def jacobian(self, pattern: SampledPattern, query: Query, chain: ChainRule) -> Jacobian:
         """A length is not smooth at zero, so the pieces are its projections on bearings around the present one."""

@@ -86,6 +86,11 @@ class ArrayModel:
         """w [P, N], steering included."""
         return _complex_weights(self._fed)
 
+    @property
+    def radiating(self) -> tuple[Floats, Floats]:
+        """The amplitudes and total phases [P, N] of what radiates: the weights, or the currents of coupled dipoles."""
+        return self.batch.elements[..., sums.AMPLITUDE], self.batch.elements[..., sums.PHASE]
+
     def power(self, directions: Floats) -> Floats:
         """|F|^2 [P, M] in directions [M, 3] or [P, M, 3], summed over polarisations."""
         return sampling.power(self.manifold, self.batch, directions)

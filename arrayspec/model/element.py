@@ -4,10 +4,13 @@ isotropic   g = 1
 cosine      g = cos(theta)^(q / 2) in front, and 0 behind; q is the exponent of the power pattern
 dipole      g = cos(pi / 2 cos(theta)) / sin(theta), half a wavelength along z (Balanis, "Antenna Theory", 4.6)
 table       bicubic interpolation of the field on an even grid of theta and phi
+3gpp        a table of g^2 = -min(12 ((theta - 90) / 65)^2 + 12 (phi / 65)^2, 30) dB, in degrees, which looks along x
+            (3GPP TR 38.901, table 7.3-1)
 
 These are magnitudes. Where polarisation or phase matters, `model.vector` has the field as a complex vector.
 """
 
+import functools
 import math
 from typing import NamedTuple
 
@@ -22,6 +25,8 @@ _COARSEST_DEG = 5.0  # coarser tables are resampled by splines, which are truer 
 _MOST_ROWS = 1440
 _TABLE_KR = 12.0  # a table is sampled as finely as an antenna four wavelengths across
 _MOST_OVERSHOOT = 1.1  # of a spline over the table's peak, as in a gap that the table does not cover
+_SECTOR_WIDTH_DEG, _SECTOR_FLOOR_DB, _SECTOR_ROWS = 65.0, 30.0, 360
+_DIPOLE_DIRECTIVITY = 1.640922  # 4 / Cin(2 pi)
 
 
 class ElementPattern(NamedTuple):
@@ -32,6 +37,7 @@ class ElementPattern(NamedTuple):
     theta_max: float = math.pi
     whole: bool = True  # False for a table of too few directions to tell the radiated power
     vector: VectorPattern | None = None  # kernels are compiled without their code for vectors where this is None
+    floor: float = 0.0  # of a table's field, once it is interpolated
 
     @property
     def is_embedded(self) -> bool:
@@ -45,6 +51,18 @@ class ElementPattern(NamedTuple):
         return {ISOTROPIC: 0.0, COSINE: 2 + math.sqrt(self.exponent), DIPOLE: 1.0, TABLE: _TABLE_KR}[self.shape]
 
     @property
+    def directivity(self) -> float:
+        """Of one element alone, as a ratio."""
+        if self.shape != TABLE:
+            return {ISOTROPIC: 1.0, COSINE: 2 * (self.exponent + 1), DIPOLE: _DIPOLE_DIRECTIVITY}[self.shape]
+        from scipy.interpolate import CubicSpline
+
+        power = np.maximum(self.table[1:-2, 1:-3], self.floor) ** 2
+        theta = np.linspace(0, math.pi, len(power))
+        mean = CubicSpline(theta, power.mean(1) * np.sin(theta)).integrate(self.theta_min, self.theta_max) / 2
+        return float(power[(theta > self.theta_min - 1e-9) & (theta < self.theta_max + 1e-9)].max() / mean)
+
+    @property
     def edges_deg(self) -> tuple[float, ...]:
         """The range of theta in which the element radiates, split at its horizon."""
         low, high = math.degrees(self.theta_min), 90.0 if self.shape == COSINE else math.degrees(self.theta_max)
@@ -53,6 +71,14 @@ class ElementPattern(NamedTuple):
 
 def cosine(exponent: float) -> ElementPattern:
     return ElementPattern(COSINE, float(exponent))
+
+
+@functools.cache
+def sector_3gpp() -> ElementPattern:
+    """The floor is not in the table, since a cubic would dip below it at its edge, and so make a null."""
+    theta, phi = (np.arange(-1, count + 3) * 180 / _SECTOR_ROWS for count in (_SECTOR_ROWS, 2 * _SECTOR_ROWS))
+    loss_db = 12 * ((theta[:, None] - 90) ** 2 + ((phi + 180) % 360 - 180) ** 2) / _SECTOR_WIDTH_DEG**2
+    return ElementPattern(TABLE, table=10 ** (-loss_db / 20), floor=10 ** (-_SECTOR_FLOOR_DB / 20))
 
 
 def tabulated(theta_deg: Floats, phi_deg: Floats, gain_db: Floats, whole: bool) -> ElementPattern:

@@ -48,6 +48,7 @@ class Manifold:
     source_ohms: float | None = None  # of dipoles that couple
     given_scattering: Complexes | None = None  # S [N, N] of embedded elements
     has_positions: bool = True  # False for embedded elements whose positions are not known, and are given as zeros
+    efficiency: float = 1.0  # gain over directivity, where the gain is not realised
 
     def __post_init__(self) -> None:
         is_embedded = self.element.is_embedded

@@ -12,6 +12,7 @@ Chebyshev series in t, which is short if the array is nearly flat. Each of its t
     exp(j 2 pi z w) = exp(j 2 pi z middle) * sum over k of  e_k j^k J_k(2 pi z half) T_k(t),    e_0 = 1, else e_k = 2
 """
 
+import functools
 import math
 from collections.abc import Callable
 
@@ -33,8 +34,20 @@ _MOST_CELLS = 6e6  # of its FFT, which then takes some 200 MB
 _CALL_NS, _CELL_NS, _POINT_NS = 2e6, 25.0, 200.0  # the time of a transform, of a cell of its FFT, and of a point
 
 
+@functools.cache
+def available() -> bool:
+    """Whether finufft is installed and loads. It has no wheel for some machines, and there every field is summed."""
+    try:
+        import finufft  # noqa: F401
+    except (ImportError, OSError):
+        return False
+    return True
+
+
 def on_grid_ns(positions: Floats, size: int) -> float:
-    """About how long `power_on_grid` takes."""
+    """About how long `power_on_grid` takes; infinite without finufft."""
+    if not available():
+        return math.inf
     tiles = math.ceil(size / _TILE)
     terms = _terms(np.ptp(positions[:, 2]), min(1.0, 3 / tiles))
     return terms * (_CALL_NS + _CELL_NS * (_OVERSAMPLING * size) ** 2 + _POINT_NS * len(positions) * tiles**2)
@@ -68,10 +81,10 @@ def power_on_grid(positions: Floats, weights: Complexes, axis: Floats, out: Floa
 
 
 def at_ns(positions: Floats, directions: Floats) -> float:
-    """About how long `power_at` takes; infinite where it would need too much memory."""
+    """About how long `power_at` takes; infinite without finufft, or where it would need too much memory."""
     widths, ranges = np.ptp(positions, axis=0), [np.ptp(directions[:, k]) for k in range(3)]
     cells = math.prod(_OVERSAMPLING * (_OVERSAMPLING * widths[k] * ranges[k] + 2 * _KERNEL_CELLS) for k in range(2))
-    if cells > _MOST_CELLS:
+    if cells > _MOST_CELLS or not available():
         return math.inf
     each_chunk = _CALL_NS + _CELL_NS * cells + _POINT_NS * len(positions)
     chunks = math.ceil(len(directions) / _CHUNK)

@@ -4,6 +4,7 @@ theta, phi   E . theta_hat and E . phi_hat
 x, y         E_theta cos(phi) - E_phi sin(phi) and E_theta sin(phi) + E_phi cos(phi): the third definition of
              Ludwig, "The Definition of Cross Polarization"
 rhcp, lhcp   (E_x + j E_y) / sqrt(2) and (E_x - j E_y) / sqrt(2): IEEE's senses, with time as exp(+j omega t)
+slant45, slant135   (E_phi + E_theta) / sqrt(2) and (E_phi - E_theta) / sqrt(2): so far from theta_hat towards phi_hat
 """
 
 from typing import NamedTuple
@@ -12,8 +13,8 @@ import numpy as np
 
 from arrayspec.support.ndarrays import Floats
 
-POLARIZATIONS = ("total", "theta", "phi", "x", "y", "rhcp", "lhcp")
-TOTAL, THETA, PHI, LUDWIG_X, LUDWIG_Y, RHCP, LHCP = range(len(POLARIZATIONS))
+POLARIZATIONS = ("total", "theta", "phi", "x", "y", "rhcp", "lhcp", "slant45", "slant135")
+TOTAL, THETA, PHI, LUDWIG_X, LUDWIG_Y, RHCP, LHCP, SLANT45, SLANT135 = range(len(POLARIZATIONS))
 
 NODE = 8  # numbers in a node, which is one vector of the kernels: x, y and z, real and then imaginary, and two zeros
 

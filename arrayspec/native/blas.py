@@ -4,6 +4,7 @@ The limit is the whole process's. So the first caller sets it and the last one r
 """
 
 import contextlib
+import os
 import threading
 from collections.abc import Iterator
 
@@ -17,8 +18,8 @@ _users = 0
 @contextlib.contextmanager
 def single_threaded() -> Iterator[None]:
     global _users
-    # SciPy has a BLAS of its own, which is only found once it is loaded. numba loads it anyway when it starts.
-    import scipy.linalg  # noqa: F401
+    if os.environ.get("OPENBLAS_NUM_THREADS") != "1":  # as the command line sets it, to spare itself this import
+        import scipy.linalg  # noqa: F401  SciPy has a BLAS of its own, which is only found once it is loaded
 
     with _lock:
         if _users == 0:

@@ -5,16 +5,20 @@ import functools
 import hashlib
 import os
 import re
-import tempfile
+import sys
+import time
 from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 from numba.core.caching import FunctionCache
+
+from arrayspec.support.folders import probe_writable
 
 _PACKAGE = Path(__file__).parent.parent
 # Matching text takes a few milliseconds at each start; parsing the sources would take tens.
 _IMPORT = re.compile(r"^[ \t]*(?:from +([\w.]+) +)?import +(\([^)]*\)|.*)", re.M)
+_LONGEST_WAIT_SECONDS, _POLL_SECONDS = 30.0, 0.02  # for another process that compiles the same kernel
 
 
 def _imported(source: Path, package: Path) -> Iterator[Path]:
@@ -53,11 +57,22 @@ def cache_folder() -> str | None:
         folder = parent / name
         try:
             folder.mkdir(parents=True, exist_ok=True)
-            tempfile.TemporaryFile(dir=folder).close()
+            probe_writable(folder)
         except OSError:
             continue
         return str(folder)
     return None
+
+
+def _lock(file: IO[bytes]) -> None:
+    """It lasts until the file is closed or the process ends. A holder that seems to hang is not waited for."""
+    import fcntl
+
+    for _ in range(int(_LONGEST_WAIT_SECONDS / _POLL_SECONDS)):
+        try:
+            return fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            time.sleep(_POLL_SECONDS)
 
 
 class ForgivingCache(FunctionCache):  # type: ignore[misc]
@@ -65,7 +80,8 @@ class ForgivingCache(FunctionCache):  # type: ignore[misc]
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         try:
-            return super().load_overload(signature, context)
+            # numba's own method first imports all that the compiler needs, which takes longer than most commands.
+            return self._load_overload(signature, context)
         except Exception:  # unpickling a damaged file can raise anything
             self._discard()
             return None
@@ -75,6 +91,15 @@ class ForgivingCache(FunctionCache):  # type: ignore[misc]
             super().save_overload(signature, compiled)
         except Exception:
             self._discard()
+
+    @contextlib.contextmanager
+    def claimed(self) -> Iterator[None]:
+        """Wait while another process compiles this kernel, since loading its work is quicker than repeating it."""
+        with contextlib.ExitStack() as stack:
+            if sys.platform != "win32":
+                with contextlib.suppress(OSError):
+                    _lock(stack.enter_context(Path(self.cache_path, f"{self._impl.filename_base}-lock").open("ab")))
+            yield
 
     def _discard(self) -> None:
         """The index goes with the code, so that it never names a file that holds another signature."""

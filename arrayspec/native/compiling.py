@@ -13,7 +13,7 @@ _PARTS = {
     "model": "the array sum",
     "pattern.kernels.main_lobe": "the search for the main lobe",
     "pattern": "the search for sidelobes",
-    "solvers.gradient": "the gradient solver",
+    "solvers.minimax": "the refinement",
     "solvers.discrete": "the discrete search",
     "solvers": "the solver",
     "optimizers": "the optimizer",

@@ -6,25 +6,34 @@ from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
+from numba.core.compiler_lock import global_compiler_lock
 
 from arrayspec.native.cache import ForgivingCache, cache_folder
+from arrayspec.native.compiler import OPTIONS, Pipeline, make_callable
 
 F = TypeVar("F", bound=Callable[..., Any])
 
-# Kernels never allocate, so numba's reference counting, which costs as much as a small sum, is switched off.
-_OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
-# Start a counter at this. A literal 0 is a type of its own to numba, which would compile each helper once more for it.
+# An ordinary integer. A literal 0 is a type of its own to numba, and so is a tuple that holds one.
 ZERO = cast(int, np.int64(0))
+
+
+def _in_turn(load_or_compile: Callable[[Any], Any], cache: ForgivingCache) -> Callable[[Any], Any]:
+    def claiming(signature: Any) -> Any:
+        with global_compiler_lock, cache.claimed():  # numba's lock stops the budget's clock, and holds back forks
+            return load_or_compile(signature)
+
+    return claiming
 
 
 def kernel(function: F) -> F:
     """Compile a function that Python calls, and keep it on disk where that is possible."""
-    compiled = numba.njit(**_OPTIONS)(function)
+    compiled = numba.njit(pipeline_class=Pipeline, **OPTIONS)(function)
     if folder := cache_folder():
         previous, numba.config.CACHE_DIR = numba.config.CACHE_DIR, folder
         try:
             with contextlib.suppress(OSError, RuntimeError):  # numba cannot make its own folder in there
                 compiled._cache = ForgivingCache(function)  # what `cache=True` does, with numba's own class
+                compiled.compile = _in_turn(compiled.compile, compiled._cache)
         finally:
             numba.config.CACHE_DIR = previous
     return cast(F, compiled)
@@ -32,4 +41,5 @@ def kernel(function: F) -> F:
 
 def helper(function: F) -> F:
     """Compile a function that only kernels call."""
-    return cast(F, numba.extending.register_jitable(no_cpython_wrapper=True, **_OPTIONS)(function))
+    make_callable(function)
+    return function

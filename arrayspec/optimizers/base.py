@@ -26,6 +26,8 @@ class Method(Section):
     """Seed of all random numbers."""
     polish: bool = True
     """Refine the best design of each run locally afterwards."""
+    start: Annotated[str, Field(min_length=1)] | None = None
+    """A result or a design.toml to begin at, relative to the spec."""
 
 
 class Options(Method):
@@ -42,6 +44,7 @@ class Space:
     """The unit cube. In a periodic coordinate, 0 and 1 are the same point."""
 
     periodic: Bools
+    known: Floats | None = None  # a point to begin at
 
     @property
     def size(self) -> int:
@@ -66,7 +69,8 @@ class Space:
 class Optimizer(ABC):
     """Minimises over the unit cube. The caller owns the loop: it asks for points, scores them, and tells the scores.
 
-    The first `ask` returns a random population of `population` points; later ones return what `propose` gives.
+    The first `ask` returns a random population of `population` points, of which the first is the spec's start if it
+    has one. Later ones return what `propose` gives.
     `best` and `best_score` are kept up to date before `learn` is called.
     """
 
@@ -85,7 +89,10 @@ class Optimizer(ABC):
     def ask(self, progress: float) -> Floats:
         """Points [P, D] to score. `progress` is the share of the run's budget that is spent."""
         if self.generation == 0:
-            return self.start()
+            points = np.array(self.start(), float)
+            if self.space.known is not None:
+                points[:1] = self.space.known
+            return points
         return self.space.confine(self.propose(progress))
 
     def tell(self, points: Floats, scores: Floats) -> None:

@@ -41,9 +41,15 @@ class CovarianceAdaptation(Optimizer):
         is_full = size <= _FULL_COVARIANCE and self.population * size**2 <= _FULL_UPDATE_VALUES
         kind = cmaes.CMA if is_full else cmaes.SepCMA
         mean = self.rng.random(max(size, 2))  # older versions need two dimensions
+        is_known = self.space.known is not None and not self.generation
+        if is_known:
+            mean[:size] = self.space.known
         seed = int(self.rng.integers(2**31))
         self.strategy: Any = kind(mean, self.options.sigma, seed=seed, population_size=self.population)
-        return self._sample()
+        points = self._sample()
+        if is_known:  # that is the first point of the first `ask`
+            self.samples[0] = mean
+        return points
 
     def _sample(self) -> Floats:
         self.samples = np.array([self.strategy.ask() for _ in range(self.population)])

@@ -26,7 +26,7 @@ class AnnealingOptions(Options):
     """That deviation at the end; it falls geometrically."""
 
 
-class Annealing(Optimizer):
+class SimulatedAnnealing(Optimizer):
     """Simulated annealing: chains that accept a move uphill with probability exp(-rise / temperature)."""
 
     Options = AnnealingOptions

@@ -1,20 +1,16 @@
-"""Zones that are drawn on the u-v map: the inside or the outside of a circle or a polygon, with z >= 0."""
+"""Bounds that are drawn on the u-v map: the inside or the outside of a circle or a polygon, with z >= 0."""
 
-import functools
 import math
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from arrayspec.geometry.directions import HORIZON, UP, along
-from arrayspec.pattern.shapes import Curve
+from arrayspec.pattern.bounds import WHOLE_TURN, Arcs, Bound, clipped
 from arrayspec.pattern.view import View
-from arrayspec.pattern.zones import WHOLE_REGION, Arcs, Band, Interior, Zone
 from arrayspec.support.ndarrays import Bools, Floats
 
 _ON_EDGE = 1e-9
-_PROBES, _BISECTIONS = 2048, 40  # along a border, to find where another one crosses it
 
 
 def lifted(uv: Floats) -> Floats:
@@ -29,6 +25,9 @@ class LiftedArcs(Arcs):
     def at(self, turns: Floats) -> Floats:
         return lifted(along(self.circle, turns))
 
+    def crossings(self, planes: Floats) -> None:
+        return None
+
 
 @dataclass(frozen=True)
 class Circle:
@@ -40,10 +39,16 @@ class Circle:
         """The distance from the edge, positive inside."""
         return self.radius - np.hypot(u - self.u, v - self.v)
 
-    def edges(self) -> list[Arcs]:
-        circle = self.radius * HORIZON + np.outer([1, 0, 0], [self.u, self.v, 0])
-        edge = LiftedArcs(circle, np.array([[0.0, 1.0]]))
-        return [_clipped(edge, lambda turns: np.linalg.norm(along(circle, turns), axis=-1) <= 1 + _ON_EDGE)]
+    def edges(self, shift: Floats) -> list[Arcs]:
+        """The arc within the unit circle: by the law of cosines, where |centre + radius|^2 <= 1."""
+        u, v = shift + np.array([self.u, self.v])
+        circle, away = self.radius * HORIZON + np.outer([1, 0, 0], [u, v, 0]), math.hypot(u, v)
+        if away + self.radius <= 1 + _ON_EDGE:
+            return [LiftedArcs(circle, WHOLE_TURN)]
+        if abs(away - self.radius) >= 1:
+            return []
+        half = math.acos((away**2 + self.radius**2 - 1) / (2 * away * self.radius))
+        return [LiftedArcs(circle, (math.atan2(-v, -u) + np.array([[-half, half]])) / math.tau)]
 
 
 @dataclass(frozen=True)
@@ -65,73 +70,40 @@ class Polygon:
             distance = np.minimum(distance, np.hypot(u - u0 - share * du, v - v0 - share * dv))
         return np.where(inside, distance, -distance)
 
-    def edges(self) -> list[Arcs]:
+    def edges(self, shift: Floats) -> list[Arcs]:
         """A straight line on the map is an upright plane, which cuts the sphere in a circle."""
         found = []
-        for first, last in self._sides():
+        for first, last in np.array(self._sides()) + shift:
             way = (last - first) / np.linalg.norm(last - first)
-            foot = first - (first @ way) * way
+            foot, ends = first - (first @ way) * way, np.array([[first @ way, last @ way]])
             radius = math.sqrt(max(1 - foot @ foot, _ON_EDGE**2))
-            circle = np.array([[*foot, 0.0], radius * UP, [*(radius * way), 0.0]])
-            found.append(
-                Arcs(circle, np.arcsin(np.clip([[first @ way, last @ way]], -radius, radius) / radius) / math.tau)
-            )
+            if foot @ foot <= 1 + _ON_EDGE and ends[0, 0] <= radius and ends[0, 1] >= -radius:
+                circle = np.array([[*foot, 0.0], radius * UP, [*(radius * way), 0.0]])
+                found.append(Arcs(circle, np.arcsin(np.clip(ends / radius, -1, 1)) / math.tau))
         return found
 
 
 @dataclass(frozen=True)
-class Area(Zone):
+class Area(Bound):
     figure: Circle | Polygon
     inside: bool
-    band: Band = WHOLE_REGION  # the part of it that lies so far from the beam
-    curve: Curve | None = None
+    from_beam: bool = False
 
-    @property
-    def is_plain(self) -> bool:
-        return False
+    def _shift(self, view: View) -> Floats:
+        return view.beam[:2] * self.from_beam
 
-    def angle_deg(self, view: View, directions: Floats) -> Floats:
-        return self.band.angle_deg(view, directions)
+    def holds(self, view: View, directions: Floats) -> Bools:
+        depth = self.figure.depth(*(directions[:, :2] - self._shift(view)).T) * (1 if self.inside else -1)
+        return (depth >= -_ON_EDGE) & (directions[:, 2] >= -_ON_EDGE)
 
-    def part(self, low_deg: float, high_deg: float, curve: Curve) -> Zone | None:
-        return replace(self, band=Band(max(low_deg, 0), min(high_deg, 180)), curve=curve) if high_deg > 0 else None
+    def planes(self, view: View) -> Floats | None:
+        if isinstance(self.figure, Circle):
+            return None
+        sides = [arcs.circle for arcs in self.figure.edges(self._shift(view))]
+        normals = [np.cross(UP, way / np.linalg.norm(way)) for _, _, way in sides]
+        return np.array([[*UP, 0.0], *([*n, n @ side[0]] for n, side in zip(normals, sides, strict=True))])
 
-    def interior(self, view: View) -> Interior | None:
-        return self.band.interior(view)
-
-    def contains(self, view: View, directions: Floats) -> Bools:
-        u, v, z = directions.T
-        depth = self.figure.depth(u, v) * (1 if self.inside else -1)
-        return (depth >= -_ON_EDGE) & (z >= -_ON_EDGE) & self.band.contains(view, directions)
-
-    def outline(self, view: View) -> list[Arcs]:
-        return _outline(self, view)
-
-
-@functools.lru_cache(maxsize=256)
-def _outline(area: Area, view: View) -> list[Arcs]:
-    """Of the figure's edges, the horizon and the band's borders, the stretches that lie in the area."""
-    borders = [*area.figure.edges(), Arcs(HORIZON, np.array([[0.0, 1.0]]))]
-    borders += [] if area.band == WHOLE_REGION else area.band.outline(view)
-    kept = [_clipped(arcs, functools.partial(_holds, area, view, arcs)) for arcs in borders]
-    return [arcs for arcs in kept if len(arcs.spans)]
-
-
-def _holds(area: Area, view: View, arcs: Arcs, turns: Floats) -> Bools:
-    return area.contains(view, arcs.at(turns))
-
-
-def _clipped(arcs: Arcs, holds: Callable[[Floats], Bools]) -> Arcs:
-    """The stretches of some arcs along which a test holds. Their ends are found by bisection."""
-    ends: list[float] = []
-    for low, high in arcs.spans:
-        turns = np.linspace(low, high, _PROBES)
-        held = holds(turns)
-        change = np.flatnonzero(held[1:] != held[:-1])
-        good, bad = turns[change + held[change + 1]], turns[change + held[change]]
-        for _ in range(_BISECTIONS if len(change) else 0):
-            middle = (good + bad) / 2
-            inside = holds(middle)
-            good, bad = np.where(inside, middle, good), np.where(inside, bad, middle)
-        ends += [*[low] * int(held[0]), *good, *[high] * int(held[-1])]
-    return arcs._replace(spans=np.reshape(ends, (-1, 2)))
+    def borders(self, view: View) -> list[Arcs]:
+        """Over the sphere, the horizon is one of them."""
+        horizon = [] if view.ends_at_horizon else [clipped(Arcs(HORIZON, WHOLE_TURN), [self], view)]
+        return self.figure.edges(self._shift(view)) + horizon

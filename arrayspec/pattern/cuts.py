@@ -12,10 +12,10 @@ from arrayspec.model.sampling import TERM_NS, may_transform, transform_pays
 from arrayspec.native.lanes import WIDTH, padded
 from arrayspec.native.threads import spread
 from arrayspec.pattern.accuracy import DENSE, FINE, Accuracy
+from arrayspec.pattern.bounds import WHOLE_TURN, Arcs
 from arrayspec.pattern.kernels import arcs as arc_kernels
 from arrayspec.pattern.kernels import main_lobe as kernels
 from arrayspec.pattern.peaks import HIGHEST, Peaks, from_ranking
-from arrayspec.pattern.zones import Arcs
 from arrayspec.support.ndarrays import Floats
 
 _LONG_ARRAY = 1e7  # kR times N from which lobes are so many and so alike that no more samples are taken than FINE's
@@ -25,7 +25,6 @@ _ROUGH_DOUBT = 1.0  # where the pattern may have cusps or ripple
 _FIRST_REACH = 12.0  # over kR: the angle from the beam that holds the main lobe of an ordinary taper
 _SUMMED_REACH = 50.0  # over kR: within this of the beam, no sample is taken from a transform
 _MAIN_LOBE_TERMS = 80  # directions that pinning down a main lobe takes
-_WHOLE_TURN = np.array([[0.0, 1.0]])
 
 
 @dataclass(frozen=True)
@@ -109,7 +108,7 @@ def find_lobes(model: ArrayModel, arcs: Arcs, accuracy: Accuracy, keep: int, hal
     stored = model.manifold.phase_factors(arcs.circle, count) if whole and size > 1 else NOT_STORED
     reach = count if whole else math.ceil(_FIRST_REACH / model.manifold.kr * count / (2 * math.pi))
     found = kernels.Lobes(np.empty((size, count)), np.empty((size, kernels.COLUMNS)), np.empty((size, keep, 4)))
-    sampled = whole and _transformed(model, Arcs(arcs.circle, _WHOLE_TURN), found.samples, 0.5)
+    sampled = whole and _transformed(model, Arcs(arcs.circle, WHOLE_TURN), found.samples, 0.5)
     if sampled:  # the main lobe is found by comparisons that are finer than a transform's error
         near = padded(math.ceil(_SUMMED_REACH / model.manifold.kr * count / (2 * math.pi)))
         found.samples[:, :near] = found.samples[:, -near:] = arc_kernels.UNSAMPLED

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from arrayspec.support.ndarrays import Floats
+from arrayspec.support.ndarrays import Bools, Floats
 
 HIGHEST, LOWEST = 1.0, -1.0  # the sense of a search: kernels find the highest of sense * power
 
@@ -14,6 +14,10 @@ class Peaks(NamedTuple):
 
     power: Floats  # [P, R]
     directions: Floats  # [P, R, 3]
+
+    def where(self, kept: Bools) -> "Peaks":
+        """With NaN for the others, in their places."""
+        return Peaks(np.where(kept, self.power, np.nan), self.directions)
 
 
 def from_ranking(ranking: Floats, sense: float) -> Peaks:

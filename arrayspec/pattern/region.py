@@ -5,7 +5,7 @@ import math
 
 import numpy as np
 
-from arrayspec.geometry.directions import HORIZON, UP, direction
+from arrayspec.geometry.directions import HORIZON, UP, Interior, direction
 from arrayspec.model.array import ArrayModel
 from arrayspec.model.manifold import Manifold
 from arrayspec.model.sampling import TERM_NS, upward
@@ -19,8 +19,7 @@ from arrayspec.pattern.kernels.grid import Grid
 from arrayspec.pattern.kernels.ranking import HIGHER
 from arrayspec.pattern.peaks import HIGHEST, Peaks, from_ranking
 from arrayspec.pattern.view import View
-from arrayspec.pattern.zones import Interior
-from arrayspec.support.ndarrays import Floats
+from arrayspec.support.ndarrays import Bools, Floats
 
 _FINEST_POLAR_STEP = 0.015  # radians; a polar grid is finer only where kR asks for it
 _FINEST_ROUGH_STEP = 0.008  # the same for a dense grid of a pattern with cusps or ripple
@@ -124,16 +123,29 @@ def extremes_within(
     return _search(model, grid, view, accuracy, keep, zone, sense)[1]
 
 
+def on_main_lobe(model: ArrayModel, grid: Grid, view: View, accuracy: Accuracy, main: Peaks, points: Peaks) -> Bools:
+    """Which points [P, R] lie on the main lobe or its flanks: the way uphill from them leads to it."""
+    tops, found = np.column_stack([main.power, main.directions[:, 0]]), np.isfinite(points.power)
+    rules, marked = _rules(model, view, accuracy, HIGHEST), np.empty(grid.power.shape[1:], bool)
+    kernels.mark_on_main_lobe(model.batch, grid, rules, tops, np.ascontiguousarray(points.directions), marked, found)
+    return found
+
+
+def _rules(model: ArrayModel, view: View, accuracy: Accuracy, sense: float) -> Climb:
+    cautious = bool(accuracy is DENSE and model.manifold.has_cusps)
+    kr = max(model.manifold.kr, _CUSP_KR) if cautious else model.manifold.kr
+    return Climb(sense, kr, view.ends_at_horizon, 1e-10 if accuracy.exhaustive else 1e-7, cautious)
+
+
 def _search(
     model: ArrayModel, grid: Grid, view: View, accuracy: Accuracy, keep: int, zone: Interior | None, sense: float
 ) -> tuple[Floats, Peaks]:
-    kr = model.manifold.kr
-    if accuracy is DENSE and model.manifold.has_cusps:
-        kr = max(kr, _CUSP_KR)
-    rules = Climb(sense, kr, view.ends_at_horizon, 1e-10 if accuracy.exhaustive else 1e-7)
+    rules = _rules(model, view, accuracy, sense)
     doubt = _DOUBT if model.manifold.is_smooth else _ROUGH_DOUBT
     doubt = doubt if accuracy.exhaustive else _SEARCH_DOUBT
-    search = kernels.GridSearch(rules, zone or _EVERYWHERE, view.beam, zone is None, doubt, _FROM_GRID)
+    # Short steps keep to the way straight uphill, which decides the main lobe of a beam that lies far down.
+    from_beam = rules._replace(kr=max(rules.kr, _CUSP_KR), cautious=True) if accuracy is DENSE else rules
+    search = kernels.GridSearch(rules, from_beam, zone or _EVERYWHERE, view.beam, zone is None, doubt, _FROM_GRID)
     main, rankings = (_screen_and_climb if _is_screened(model) else _climb)(model, grid, search, keep)
     return main, from_ranking(rankings, sense)
 

@@ -7,14 +7,19 @@ from arrayspec.model.array import ArrayModel
 from arrayspec.pattern import cuts, region, zoom
 from arrayspec.pattern.accuracy import Accuracy
 from arrayspec.pattern.beams import Beam
+from arrayspec.pattern.bounds import Arcs
 from arrayspec.pattern.kernels.grid import Grid
 from arrayspec.pattern.peaks import HIGHEST, Peaks, merged
 from arrayspec.pattern.view import View
-from arrayspec.pattern.zones import Arcs, Zone
+from arrayspec.pattern.zones import IN_FRONT, WHOLE_REGION, Zone
 from arrayspec.support.lazy import lazy
-from arrayspec.support.ndarrays import Floats
+from arrayspec.support.ndarrays import Bools, Floats
 
-_NO_SPANS = np.empty((0, 2))
+NO_SPANS = np.empty((0, 2))
+MOST_LOBES = 4096
+_SPARE_TOPS = 8  # of a zone, beyond those wanted: so many may lie on the main lobe
+_SAME_LEVEL = 1.001  # powers within this factor may be one top, found twice
+_BESIDE_NULL = 5e-6  # turns: as in `kernels.arcs`, so short a stretch beyond a null holds no lobe
 _PENCIL = Beam()
 
 
@@ -34,6 +39,7 @@ class SampledPattern:
         self.model, self.view, self.accuracy, self.keep, self._half_power = model, view, accuracy, keep, half_power
         self.beam = beam
         self._extremes: dict[tuple[Zone, float], Peaks] = {}
+        self._sidelobes_in: dict[Zone, Peaks] = {}
         self._polarised: dict[str, SampledPattern] = {}
 
     def polarised(self, name: str | None) -> "SampledPattern":
@@ -52,7 +58,7 @@ class SampledPattern:
     @lazy
     def cuts(self) -> list[cuts.Cut]:
         """The main lobe in each plane of the view; on a cut, its sidelobes too."""
-        spans = self.view.unrolled if self.view.is_cut else _NO_SPANS
+        spans = self.view.unrolled if self.view.is_cut else NO_SPANS
         return [
             cuts.find_lobes(self.model, Arcs(plane, spans), self.accuracy, self.keep, self._half_power)
             for plane in self.view.planes
@@ -77,7 +83,47 @@ class SampledPattern:
 
     @property
     def sidelobes(self) -> Peaks:
+        return self._sidelobes_in_front if self.view.front else self._sampled_sidelobes
+
+    @property
+    def _sampled_sidelobes(self) -> Peaks:
         return self.cuts[0].sidelobes if self.view.is_cut else self._lobes[1]
+
+    @lazy
+    def _sidelobes_in_front(self) -> Peaks:
+        """The whole sphere is sampled. Its highest sidelobes will do, unless some are behind."""
+        power, directions = found = self._sampled_sidelobes
+        is_behind = np.isfinite(power) & ~IN_FRONT.holds(self.view, directions)
+        return self._find_sidelobes_in(WHOLE_REGION, found) if is_behind.any() else found
+
+    def sidelobes_in(self, zone: Zone) -> Peaks:
+        """The highest sidelobes in a zone, whose shape is ignored. One that the border cuts counts at the border."""
+        if zone not in self._sidelobes_in:
+            self._sidelobes_in[zone] = self._find_sidelobes_in(zone.flattened(), self.sidelobes)
+        return self._sidelobes_in[zone]
+
+    def _find_sidelobes_in(self, zone: Zone, known: Peaks) -> Peaks:
+        keep = self.keep + _SPARE_TOPS
+        while True:
+            tops = self._find_extremes(zone, HIGHEST, keep, sure=keep)
+            found = tops.where(~self.on_main_lobe(tops) & (tops.power > 4 * self.model.batch.floors[:, None]))
+            crowded_out = np.isfinite(tops.power[:, keep - 1 :]).any(1) & np.isnan(found.power).all(1)
+            if not crowded_out.any() or keep >= MOST_LOBES:
+                break
+            keep *= 4
+        # The search for all sidelobes also finds those that are no top of the samples, as beside a shallow null.
+        power, directions = known
+        inside = zone.contains(self.view, directions.reshape(-1, 3)).reshape(power.shape)
+        missed = inside & ~(power <= _SAME_LEVEL * np.fmax.reduce(found.power, 1, keepdims=True))
+        return merged([found, known.where(missed)], HIGHEST, self.keep)
+
+    def on_main_lobe(self, points: Peaks) -> Bools:
+        """Which points [P, R] of the region lie on the main lobe, down to where it ends."""
+        if not self.view.is_cut:
+            return region.on_main_lobe(self.model, self._grid, self.view, self.accuracy, self._lobes[0], points)
+        (_, beam, tangent), (low, high) = self.view.planes[0], self.cuts[0].nulls.T[..., None]
+        turns = np.arctan2(points.directions @ tangent, points.directions @ beam) / (2 * np.pi)
+        return np.asarray(~((turns - low + _BESIDE_NULL) % 1 > high - low + 2 * _BESIDE_NULL))
 
     @lazy
     def beam_power(self) -> Floats:
@@ -95,7 +141,7 @@ class SampledPattern:
         manifold = self.model.manifold
         if manifold.is_realised:
             return np.asarray((self.model.amplitudes**2).sum(1))
-        return self.mean_power if manifold.element.whole else np.full(self.model.size, np.nan)
+        return self.mean_power / manifold.efficiency if manifold.element.whole else np.full(self.model.size, np.nan)
 
     @lazy
     def mean_power(self) -> Floats:
@@ -105,26 +151,27 @@ class SampledPattern:
     def extremes(self, zone: Zone, sense: float = HIGHEST) -> Peaks:
         """The highest or lowest points of a zone, and all of its isolated points. Its shape is divided out."""
         if (zone, sense) not in self._extremes:
-            self._extremes[zone, sense] = self._find_extremes(zone, sense)
+            self._extremes[zone, sense] = self._find_extremes(zone, sense, self.keep)
         return self._extremes[zone, sense]
 
-    def _find_extremes(self, zone: Zone, sense: float) -> Peaks:
+    def _find_extremes(self, zone: Zone, sense: float, keep: int, sure: int = 1) -> Peaks:
         model, points = self.model, zone.points()
-        found = [peaks for part in zone.parts for peaks in self._search(part, sense)]
+        found = [peaks for part in zone.parts for peaks in self._search(part, sense, keep, sure)]
         if len(points):
             found.insert(0, Peaks(model.power(points), np.broadcast_to(points, (model.size, *points.shape))))
         if not found:  # under this condition, nothing of the zone is in the region
             return Peaks(np.full((model.size, 1), np.nan), np.broadcast_to(UP, (model.size, 1, 3)))
-        return merged(found, sense, max(self.keep, len(points)))
+        return merged(found, sense, max(keep, len(points)))
 
-    def _search(self, part: Zone, sense: float) -> list[Peaks]:
+    def _search(self, part: Zone, sense: float, keep: int, sure: int) -> list[Peaks]:
         model, view, interior, found = self.model, self.view, part.interior(self.view), []
-        if not part.is_plain:
-            search = zoom.ZoneSearch(model, view, part, sense, self.accuracy, self.keep)
+        if view.front or not part.is_plain:
+            search = zoom.ZoneSearch(model, view, part, sense, self.accuracy, keep, sure)
             return zoom.on_outline(search) + ([] if interior is None else [zoom.in_interior(search, self._grid)])
         for arcs in part.outline(view):
-            samples = self.cuts[0].found.samples if view.is_cut and arcs.circle is view.planes[0] else None
-            found.append(cuts.extremes_on_arcs(model, arcs, sense, self.accuracy, self.keep, samples))
+            is_sampled = view.is_cut and np.array_equal(arcs.circle, view.planes[0])
+            samples = self.cuts[0].found.samples if is_sampled else None
+            found.append(cuts.extremes_on_arcs(model, arcs, sense, self.accuracy, keep, samples))
         if interior is not None:
-            found.append(region.extremes_within(model, self._grid, view, self.accuracy, self.keep, interior, sense))
+            found.append(region.extremes_within(model, self._grid, view, self.accuracy, keep, interior, sense))
         return found

@@ -7,11 +7,11 @@ which lobes cannot be the highest: those that can are still climbed on the sum, 
 
 import numpy as np
 
+from arrayspec.geometry.directions import Interior
 from arrayspec.model import nufft
 from arrayspec.model.array import ArrayModel
 from arrayspec.model.kernels.field import AMPLITUDE
 from arrayspec.pattern.kernels.climb import Climb
-from arrayspec.pattern.zones import Interior
 from arrayspec.support.ndarrays import Floats
 
 # Lengths are in units of 1 / kR, in which a lobe is about pi wide.

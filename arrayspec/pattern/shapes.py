@@ -18,7 +18,7 @@ class Curve:
 
 
 @dataclass(frozen=True)
-class Line(Curve):
+class Segment(Curve):
     at_0_db: float
     db_per_deg: float
 

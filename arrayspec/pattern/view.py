@@ -19,6 +19,7 @@ class View:
     theta_deg: float
     phi_deg: float
     upright: bool = False  # the elevation cut of a line along z, which runs from theta 0 to 180
+    front: str | None = None  # of the region "sphere", only the half that this axis points to counts
 
     @property
     def is_cut(self) -> bool:
@@ -28,9 +29,27 @@ class View:
     def ends_at_horizon(self) -> bool:
         return self.region in ("elevation", "hemisphere") and not self.upright
 
+    @property
+    def name(self) -> str:
+        """Of the region, as the spec has it."""
+        return "hemisphere" if self.front else self.region
+
+    @lazy
+    def zenith(self) -> Floats | None:
+        """The middle of a region that is half of the sphere, or a cut through such a half."""
+        return np.eye(3)["xyz".index(self.front or "z")] if self.front or self.ends_at_horizon else None
+
     @lazy
     def beam(self) -> Floats:
         return direction(self.theta_deg, self.phi_deg)
+
+    @property
+    def polar_deg(self) -> tuple[float, float]:
+        """The beam's theta, from 0 to 180, and its phi."""
+        return abs(self.theta_deg), self.phi_deg + 180 * (self.theta_deg < 0)
+
+    def shares_cut(self, other: "View") -> bool:
+        return self.region == "azimuth" or self.phi_deg == other.phi_deg
 
     @lazy
     def planes(self) -> tuple[Floats, ...]:

@@ -1,44 +1,38 @@
 """Zones: the sets of directions that a term is about. Each can test, sample and outline itself.
 
 The extremes of a pattern over a zone lie at its isolated `points`, on its `outline`, or at a peak or trough in its
-`interior`. Those three are all that a measurement or a solver asks of a zone. One of several ranges, or with
-a shape that has corners, is a `Union`, whose `parts` are taken one by one.
+`interior`. Those three are all that a measurement or a solver asks of a zone. A zone is the `Intersection` of its keys'
+`bounds`. One of several ranges, or with a shape that has corners, is a `Union`, whose `parts` are taken one by one.
 """
 
+import functools
 import math
 from dataclasses import dataclass, replace
-from typing import NamedTuple
 
 import numpy as np
 
-from arrayspec.geometry.directions import UP, along, between_deg, cone, direction
+from arrayspec.geometry.directions import HORIZON, UP, Interior, along, between_deg, direction
+from arrayspec.pattern.bounds import (
+    ON_BORDER_DEG,
+    WHOLE_TURN,
+    AlongCut,
+    Arcs,
+    BetweenCones,
+    Bound,
+    OffBeam,
+    OffFront,
+    Range,
+    all_hold,
+    clipped,
+)
 from arrayspec.pattern.shapes import Curve
 from arrayspec.pattern.view import View
 from arrayspec.support.lazy import lazy
 from arrayspec.support.ndarrays import Bools, Floats
 
 _NONE = np.empty((0, 3))
-_ON_BORDER_DEG = 1e-6
-
-
-class Arcs(NamedTuple):
-    circle: Floats
-    spans: Floats  # [A, 2]: from and to, in turns
-
-    def at(self, turns: Floats) -> Floats:
-        return along(self.circle, turns)
-
-    def length(self, low: float, high: float) -> float:
-        """Of a span, in radians."""
-        return float((high - low) * 2 * np.pi * np.linalg.norm(self.circle[1]))
-
-
-class Interior(NamedTuple):
-    """The directions r with least <= r . axis <= most."""
-
-    axis: Floats
-    least: float
-    most: float
+EVERYWHERE = OffBeam(0.0, 180.0)
+IN_FRONT = OffFront(0.0, 90.0)
 
 
 class Zone:
@@ -52,7 +46,7 @@ class Zone:
 
     @property
     def is_plain(self) -> bool:
-        """Whether it has no shape, and only circles for borders."""
+        """Whether it has no shape, and is all of its `interior`, or only arcs."""
         return self.curve is None
 
     def angle_deg(self, view: View, directions: Floats) -> Floats:
@@ -72,10 +66,11 @@ class Zone:
 
     @property
     def follows_beam(self) -> bool:
+        """Whether any of it moves when the beam is scanned."""
         return False
 
     def points(self) -> Floats:
-        """Isolated directions [M, 3]."""
+        """Isolated directions [M, 3] that stay where they are."""
         return _NONE
 
     def outline(self, view: View) -> list[Arcs]:
@@ -83,20 +78,12 @@ class Zone:
         return []
 
     def interior(self, view: View) -> Interior | None:
+        """Two cones between which it lies, if it has an area."""
         return None
 
     def contains(self, view: View, directions: Floats) -> Bools:
         """Which of some directions [M, 3] in the view's region lie in the zone."""
-        inside: Bools = np.asarray((between_deg(directions[:, None], self.points()) <= _ON_BORDER_DEG).any(1))
-        for circle, spans in self.outline(view) if view.is_cut else ():
-            turns = np.arctan2(directions @ circle[2], directions @ circle[1]) / (2 * np.pi)
-            on_circle = between_deg(directions, along(circle, turns)) <= _ON_BORDER_DEG
-            for low, high in spans + np.array([-_ON_BORDER_DEG, _ON_BORDER_DEG]) / 360:
-                inside |= on_circle & ((turns - low) % 1 <= high - low)
-        if (interior := self.interior(view)) is not None:
-            cosine = directions @ interior.axis
-            inside |= (cosine >= interior.least) & (cosine <= interior.most)
-        return inside
+        return _is_among(directions, self.points())
 
     def sample(self, view: View, step: float, flat: bool = False) -> Floats:
         """Directions [M, 3] about `step` radians apart that cover the zone and its border.
@@ -131,70 +118,116 @@ class Points(Zone):
 
 
 @dataclass(frozen=True)
-class CutRange(Zone):
-    """Angles along the cut of `home`. The range stays there when the beam is scanned into another plane."""
+class MovingPoints(Zone):
+    """Points that move with the scan, or that bounds which do so keep or leave out. Each is an arc of no length."""
 
-    home: View
-    low_deg: float
-    high_deg: float
-    curve: Curve | None = None
-
-    def angle_deg(self, view: View, directions: Floats) -> Floats:
-        _, beam, tangent = self.home.planes[0]
-        angle = self.home.origin_deg + np.degrees(np.arctan2(directions @ tangent, directions @ beam))
-        return angle - 360 * np.rint((angle - (self.low_deg + self.high_deg) / 2) / 360.000001)
-
-    def part(self, low_deg: float, high_deg: float, curve: Curve) -> Zone | None:
-        common = _common((self.low_deg, self.high_deg), low_deg, high_deg)
-        return common and CutRange(self.home, *common, curve)
-
-    def outline(self, view: View) -> list[Arcs]:
-        same_cut = view.region == "azimuth" or view.phi_deg == self.home.phi_deg
-        anchor = view if same_cut else self.home  # a view's own plane has been sampled already
-        return [Arcs(anchor.planes[0], np.array([[anchor.turns(self.low_deg), anchor.turns(self.high_deg)]]))]
-
-
-@dataclass(frozen=True)
-class Band(Zone):
-    """The part of the region from `near_deg` to `far_deg` away from the beam; or, in a 2-D region, from +z."""
-
-    near_deg: float = 0.0
-    far_deg: float = 180.0
-    about_beam: bool = True
-    curve: Curve | None = None
-
-    def angle_deg(self, view: View, directions: Floats) -> Floats:
-        return between_deg(directions, direction(*self._axis_deg(view)))
-
-    def part(self, low_deg: float, high_deg: float, curve: Curve) -> Zone | None:
-        common = _common((self.near_deg, self.far_deg), low_deg, high_deg)
-        return common and Band(*common, self.about_beam, curve)
+    angles_deg: tuple[tuple[float, float], ...]
+    from_beam: bool
+    within: tuple[tuple[Bound, ...], ...]  # a point counts if all the bounds of any one of these hold it
 
     @property
     def follows_beam(self) -> bool:
-        return self.about_beam
+        return True
 
-    def _axis_deg(self, view: View) -> tuple[float, float]:
-        return (view.theta_deg, view.phi_deg) if self.about_beam else (0.0, 0.0)
+    def kept_deg(self, view: View) -> Floats:
+        """Theta and phi [M, 2] of those that count."""
+        angles = np.array(self.angles_deg)
+        if self.from_beam:
+            angles += (view.theta_deg, view.phi_deg) if view.is_cut else view.polar_deg
+            low, high = (0, 180) if view.upright else (-90, 90) if view.ends_at_horizon else (-np.inf, np.inf)
+            angles = angles[(angles[:, 0] >= low - ON_BORDER_DEG) & (angles[:, 0] <= high + ON_BORDER_DEG)]
+        region = (IN_FRONT,) if view.front and self.from_beam else ()
+        return angles[np.any([all_hold(bounds + region, view, direction(*angles.T)) for bounds in self.within], 0)]
 
     def outline(self, view: View) -> list[Arcs]:
-        if view.is_cut:
-            (first, last), near, far = view.extent, self.near_deg / 360, self.far_deg / 360
-            spans = np.array([[max(first, -far), -near], [near, min(last, far)]])
-            borders = [Arcs(view.planes[0], spans[spans[:, 1] >= spans[:, 0]])]
-        else:
-            borders = [_visible(view, cone(*self._axis_deg(view), angle)) for angle in (self.near_deg, self.far_deg)]
-        return [border for border in borders if len(border.spans)]
+        return [Arcs(View("elevation", *angles).planes[0], np.zeros((1, 2))) for angles in self.kept_deg(view)]
+
+    def contains(self, view: View, directions: Floats) -> Bools:
+        return _is_among(directions, direction(*self.kept_deg(view).T))
+
+    def sample(self, view: View, step: float, flat: bool = False) -> Floats:
+        return direction(*self.kept_deg(view).T)
+
+
+@dataclass(frozen=True)
+class Intersection(Zone):
+    """The part of the region that all bounds hold. A shape goes by the angle of the first."""
+
+    first: Range
+    others: tuple[Bound, ...] = ()
+    on_cut: bool = False  # it is for use on a cut, where any zone is arcs
+    curve: Curve | None = None
+
+    @property
+    def bounds(self) -> tuple[Bound, ...]:
+        return self.first, *self.others
+
+    def bounds_in(self, view: View) -> tuple[Bound, ...]:
+        """With that of the region, where the samples of the sphere reach beyond it."""
+        return (*self.bounds, IN_FRONT) if view.front else self.bounds
+
+    @property
+    def is_plain(self) -> bool:
+        return self.curve is None and (self.on_cut or (not self.others and isinstance(self.first, BetweenCones)))
+
+    @property
+    def follows_beam(self) -> bool:
+        return any(bound.from_beam for bound in self.bounds)
+
+    def angle_deg(self, view: View, directions: Floats) -> Floats:
+        return self.first.angle_deg(view, directions)
+
+    def part(self, low_deg: float, high_deg: float, curve: Curve) -> Zone | None:
+        first = self.first.within(low_deg, high_deg)
+        return None if first is None else Intersection(first, self.others, self.on_cut, curve)
+
+    def outline(self, view: View) -> list[Arcs]:
+        return _outline(self, view)
 
     def interior(self, view: View) -> Interior | None:
-        if view.is_cut:
-            return None
-        least, most = (math.cos(math.radians(angle)) for angle in (self.far_deg, self.near_deg))
-        return Interior(direction(*self._axis_deg(view)), least - 1e-12, most + 1e-12)
+        cones = (bound for bound in self.bounds if isinstance(bound, BetweenCones))
+        return None if view.is_cut else next(cones, EVERYWHERE).interior(view)
+
+    def contains(self, view: View, directions: Floats) -> Bools:
+        if not view.is_cut:
+            return all_hold(self.bounds_in(view), view, directions)
+        inside = np.zeros(len(directions), bool)
+        for circle, spans in self.outline(view):
+            turns = np.arctan2(directions @ circle[2], directions @ circle[1]) / (2 * np.pi)
+            on_circle = between_deg(directions, along(circle, turns)) <= ON_BORDER_DEG
+            for low, high in spans + np.array([-ON_BORDER_DEG, ON_BORDER_DEG]) / 360:
+                inside |= on_circle & ((turns - low) % 1 <= high - low)
+        return inside
 
     def is_kept_by(self, view: View, reflection: Floats) -> bool:
-        axis = direction(*self._axis_deg(view))
-        return not view.is_cut and np.allclose(reflection @ axis, axis, 0, 1e-10)
+        axes = [bound.interior(view).axis for bound in self.bounds_in(view) if isinstance(bound, BetweenCones)]
+        only_cones = not view.is_cut and len(axes) == len(self.bounds_in(view))
+        return only_cones and np.allclose(axes @ reflection.T, axes, 0, 1e-10)
+
+
+@functools.lru_cache(maxsize=4096)
+def _outline(zone: Intersection, view: View) -> list[Arcs]:
+    """Of each bound's borders, and of the horizon, the stretches that the other bounds hold."""
+    bounds = zone.bounds_in(view)
+    if view.is_cut:  # a range along the cut says in which plane the zone lies
+        carrier = next((bound for bound in bounds if isinstance(bound, AlongCut)), zone.first)
+        found = [clipped(carrier.on_cut(view), bounds, view)]
+    else:
+        found = [
+            clipped(arcs, bounds[:k] + bounds[k + 1 :], view)
+            for k, bound in enumerate(bounds)
+            for arcs in bound.borders(view)
+        ]
+        if view.ends_at_horizon and not zone.flattened().is_plain:
+            found.append(clipped(Arcs(HORIZON, WHOLE_TURN), bounds, view))
+    return [arcs for arcs in found if len(arcs.spans)]
+
+
+class Band(Intersection):
+    """The part of the region from `near_deg` to `far_deg` away from the beam."""
+
+    def __init__(self, near_deg: float = 0.0, far_deg: float = 180.0) -> None:
+        super().__init__(OffBeam(near_deg, far_deg, from_beam=True))
 
 
 WHOLE_REGION = Band()
@@ -208,7 +241,7 @@ class AtBeam(Zone):
         return [Arcs(view.planes[0], np.zeros((1, 2)))]
 
     def contains(self, view: View, directions: Floats) -> Bools:
-        return between_deg(directions, view.beam) <= _ON_BORDER_DEG
+        return between_deg(directions, view.beam) <= ON_BORDER_DEG
 
     def is_kept_by(self, view: View, reflection: Floats) -> bool:
         return np.allclose(reflection @ view.beam, view.beam, 0, 1e-10)
@@ -242,20 +275,8 @@ class Union(Zone):
         return all(part.is_kept_by(view, reflection) for part in self.members)
 
 
-def _common(own: tuple[float, float], low: float, high: float) -> tuple[float, float] | None:
-    first, last = max(own[0], low), min(own[1], high)
-    return (first, last) if first < last or (first, last) == own else None
-
-
-def _visible(view: View, circle: Floats) -> Arcs:
-    """The part in the region of a circle that starts at its highest point."""
-    centre, swing = circle[0, 2], circle[1, 2]
-    if not view.ends_at_horizon or centre - swing > -1e-12:
-        return Arcs(circle, np.array([[0.0, 1.0]]))
-    if centre + swing < -1e-12:
-        return Arcs(circle, np.empty((0, 2)))
-    half = math.acos(min(1.0, -centre / swing)) / (2 * math.pi)
-    return Arcs(circle, np.array([[-half, half]]))
+def _is_among(directions: Floats, points: Floats) -> Bools:
+    return np.asarray((between_deg(directions[:, None], points) <= ON_BORDER_DEG).any(1))
 
 
 def _sample_arc(arcs: Arcs, low: float, high: float, step: float, evenly_in_sine: bool) -> Floats:

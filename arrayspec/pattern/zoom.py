@@ -38,6 +38,7 @@ class ZoneSearch(NamedTuple):
     sense: float
     accuracy: Accuracy
     keep: int
+    sure: int = 1  # so many of the most extreme are sure to be found, where the accuracy is exhaustive
 
     def heights(self, directions: Floats) -> Floats:
         """[P, M] for directions [M, 3] or [P, M, 3]."""
@@ -53,6 +54,9 @@ def _candidates(search: ZoneSearch, heights: Floats, bounds: Floats, inside: Boo
     count = search.keep + _SPARE
     if search.accuracy.exhaustive:
         reached = np.where(inside, heights, -np.inf).max(1, keepdims=True)
+        if search.sure > 1:
+            tops = np.where(inside & np.isfinite(bounds), heights, -np.inf)
+            reached = np.sort(tops, 1)[:, -search.sure :][:, :1]
         at_null = np.abs(reached) < _DEEP_NULL * np.abs(heights).max(1, keepdims=True)
         count += int(((bounds > reached) & ~at_null).sum(1).max())
     count = max(1, min(count, int(np.isfinite(bounds).sum(1).max())))

@@ -9,6 +9,7 @@ import math
 import numpy as np
 
 from arrayspec.metrics.layout import Distance
+from arrayspec.metrics.metric import Query
 from arrayspec.pattern.accuracy import SEARCH
 from arrayspec.pattern.beams import DIFFERENCE
 from arrayspec.plan.conditions import Condition
@@ -25,33 +26,42 @@ _USUAL_SIZE = 0.75  # of the most that a layout's bounds allow
 
 
 def effort_ns(plan: Plan) -> float:
-    radius = _USUAL_SIZE * extent(plan.spec) / 2 / plan.wavelength
+    across = (
+        extent(plan.spec) / plan.wavelength if plan.geometry else np.linalg.norm(np.ptp(plan.fixed.positions[0], 0))
+    )
+    radius = _USUAL_SIZE * float(across) / 2
     pairs = plan.count**2 if plan.terms_of(Distance) else 0
-    return pairs + sum(_under(plan, condition, radius) for condition in plan.conditions)
+    schedule = plan.own_schedule.items()
+    looked_at = {c: [query for query, _ in asked] for c, asked in schedule} if plan.blocks else {}
+    each = looked_at or dict.fromkeys(plan.conditions, plan.queries)
+    return pairs + sum(_under(plan, condition, queries, radius) for condition, queries in each.items())
 
 
-def _under(plan: Plan, condition: Condition, radius: float) -> float:
-    manifold = condition.manifold
+def _under(plan: Plan, condition: Condition, queries: list[Query], radius: float) -> float:
+    if plan.blocks and not any(query.metric.kind.of_pattern for query in queries):
+        return _DESIGN_NS
+    manifold, view, radius = condition.manifold, condition.view, radius * len(condition.senders)
+    count = manifold.positions.shape[1]
     kr = 2 * math.pi * radius * condition.frequency_ratio + 3 + manifold.element.kr
-    direction_ns = plan.count * (_TERM_NS if manifold.has_array_factor else _TURNED_TERM_NS)
+    direction_ns = count * (_TERM_NS if manifold.has_array_factor else _TURNED_TERM_NS)
     direction_ns += _DIRECTION_NS if manifold.is_isotropic else _PATTERNED_DIRECTION_NS
-    directions = math.pi * kr / SEARCH.cut_step + _LOBE_DIRECTIONS * math.sqrt(len(plan.queries))
+    directions = math.pi * kr / SEARCH.cut_step + _LOBE_DIRECTIONS * math.sqrt(len(queries))
     total = _DESIGN_NS
     if manifold.coupling is not None:
-        total += plan.count**2 * (_IMPEDANCE_NS + plan.count if plan.geometry else 2)
-    zones = [query.zone or plan.beam.coverage for query in plan.queries]
+        total += count**2 * (_IMPEDANCE_NS + count if plan.geometry else 2)
+    zones = [query.zone or condition.beam.coverage for query in queries]
     zoomed = sum(not part.is_plain for zone in zones if zone for part in zone.parts)
-    directions *= 1 + zoomed + 2 * (plan.beam.kind == DIFFERENCE)
-    if plan.view.region == "hemisphere" and plan.layout.dimensions < 3 and manifold.has_array_factor:
-        side, columns = 2 * kr / SEARCH.grid_step + 8, len(np.unique(plan.uniform.positions[0, :, 0]))
+    directions *= 1 + zoomed + 2 * (condition.beam.kind == DIFFERENCE)
+    if view.region == "hemisphere" and plan.layout.dimensions < 3 and manifold.has_array_factor:
+        side, columns = 2 * kr / SEARCH.grid_step + 8, len(np.unique(manifold.positions[0, :, 0]))
         total += side**2 * (_COLUMN_NS * columns + _CELL_NS)
         directions += 2 * side + _CLIMB_DIRECTIONS
-    elif not plan.view.is_cut:
+    elif not view.is_cut:
         rings = max(2.3 * kr, min(105, 5 * kr))  # in a hemisphere, as `region.sample_region` spaces them
-        directions += (4 if plan.view.ends_at_horizon else 8) * rings**2
-    radiated = any(term.kind.by_radiated_power for term in plan.terms)
+        directions += (4 if view.ends_at_horizon else 8) * rings**2
+    radiated = any(query.metric.kind.by_radiated_power for query in queries)
     if radiated and manifold.is_isotropic:
-        total += 2 * plan.count**2
+        total += 2 * count**2
     elif radiated:
         directions += 6 * max(SEARCH.least_rings, 0.75 * kr) ** 2
     return total + directions * direction_ns

@@ -14,23 +14,21 @@ from typing import NamedTuple
 
 import numpy as np
 
-from arrayspec.metrics.jacobian import ChainRule, Jacobian, Link, labelled
+from arrayspec.metrics.jacobian import Jacobian, labelled
 from arrayspec.metrics.metric import Query
 from arrayspec.pattern.accuracy import Accuracy
 from arrayspec.plan import evaluate
 from arrayspec.plan.plan import Plan
 from arrayspec.plan.terms import Side, Term
-from arrayspec.plan.variables import Variable
 from arrayspec.support.ndarrays import Bools, Floats, Ints
 
 _DIFFERENCE = 1e-5  # the step in the unit cube, for metrics that have no Jacobian of their own
-_COMPLEX_STEP = 1e-30
 # Scores keep one margin from each limit. The merit keeps a little more, so that a search that ends on its limit ends
 # inside it: this many margins, and for metrics that have none, this share of a scale.
 MARGINS, _INSET = 1.3, 2e-5
 
 
-class Group(NamedTuple):
+class Pieces(NamedTuple):
     term: Term
     side: Side
     factor: float  # from the metric's unit to the merit's
@@ -49,35 +47,16 @@ class Lineariser:
         """`keep` is the number of lobes that each term follows."""
         self.plan, self.keep = plan, keep
         self.groups = [group for term in plan.terms for group in _groups(term, plan.cost_scale)]
+        self._by_differences = {query for query in plan.queries if not self._has_jacobian(query)}
         self.hard: Bools = np.array([group.term.weight is None for group in self.groups], bool)
         self.hinged: Bools = np.array([group.hinged for group in self.groups], bool)
-        self._constant_moves: dict[int, Floats] | None = None  # where positions are linear in their variable
-        one, other = map(self._moves, np.random.default_rng(0).random((2, 1, plan.size)))
-        if one.keys() == other.keys() and all(np.allclose(one[axis], other[axis], 1e-12, 0) for axis in one):
-            self._constant_moves = one
 
-    def _moves(self, points: Floats) -> dict[int, Floats]:
-        """For each axis that moves, the derivatives [P, N, columns] of the positions.
-
-        They come from complex steps, f'(x) = Im f(x + j h) / h, which have no rounding error (Squire and Trapp, 1998).
-        """
-        plan, variable = self.plan, self.plan.geometry
-        if variable is None or not variable.size:
-            return {}
-        if self._constant_moves is not None:
-            return {axis: np.broadcast_to(a, (len(points), *a.shape[1:])) for axis, a in self._constant_moves.items()}
-        bounds = variable.bounds
-        follows = bounds.source == np.arange(variable.size)[:, None]  # [shares, values]; symmetry ties some values
-        steps = np.where(follows, 1j * _COMPLEX_STEP * bounds.span, 0)
-        moved = plan.layout.place((variable.values(points)[:, None] + steps).reshape(-1, len(bounds.span)))
-        moves = moved.imag.reshape(len(points), variable.size, -1, 3) / (_COMPLEX_STEP * plan.wavelength)
-        return {axis: moves[..., axis].mT for axis in range(3) if moves[..., axis].any()}
-
-    def _chain_rule(self, points: Floats) -> ChainRule:
-        plan = self.plan
-        on = plan.on.values(points) if plan.on else 1.0
-        columns = plan.geometry.columns if plan.geometry else slice(0)
-        return ChainRule(plan.size, _link(plan.amplitude, on), _link(plan.phase, 1 / 360), columns, self._moves(points))
+    def _has_jacobian(self, query: Query) -> bool:
+        """An element that moves under a horn changes its factor, which the metrics' own derivatives leave out."""
+        feed = self.plan.illumination
+        moves_under_horn = self.plan.geometry is not None and feed is not None and feed.horn is not None
+        is_chained = all(condition.has_chain_rule for condition in self.plan.deciding(query))
+        return query.metric.kind.has_jacobian and is_chained and (query.metric.kind.is_length or not moves_under_horn)
 
     def _differences(self, points: Floats, query: Query, accuracy: Accuracy) -> list[Jacobian]:
         """One piece for each condition, by forward differences in one batch, so that all share their sampling."""
@@ -90,19 +69,19 @@ class Lineariser:
         return [labelled(f[..., 0], (f[..., 1:] - f[..., :1]) / _DIFFERENCE) for f in by_condition]
 
     def __call__(self, points: Floats, accuracy: Accuracy) -> Linearised:
-        plan, design, chain = self.plan, self.plan.design(points), self._chain_rule(points)
-        values = {query: np.empty((len(plan.conditions), design.size)) for query in plan.queries}
+        plan, design, rules = self.plan, self.plan.design(points), self.plan.chain_rules(points)
+        values, schedule = evaluate.no_values(plan, design, plan.queries), plan.own_schedule
         jacobians: dict[Query, list[Jacobian]] = {query: [] for query in plan.queries}
         parts, groups = [], []
         with np.errstate(all="ignore"):
-            for k, pattern in enumerate(evaluate.patterns(plan, design, plan.queries, accuracy, self.keep)):
-                evaluate.record(plan, pattern, k, values)
-                for query, found in jacobians.items():
-                    kind = query.metric.kind
-                    if kind.has_jacobian and (kind.of_pattern or k == 0):
-                        found.append(kind.jacobian(pattern, query, chain))
+            for condition, pattern in evaluate.patterns(design, schedule, accuracy, self.keep):
+                evaluate.record(plan, condition, pattern, schedule, values)
+                asked = [query for query, _ in schedule[condition] if query not in self._by_differences]
+                chain = condition.chain_rule(design, rules) if asked else rules[0]
+                for query in asked:
+                    jacobians[query].append(query.metric.kind.jacobian(pattern, condition.reading(query), chain))
             for query, found in jacobians.items():
-                if not query.metric.kind.has_jacobian:
+                if query in self._by_differences:
                     found += self._differences(points, query, accuracy)
             for g, group in enumerate(self.groups):
                 for k, jacobian in enumerate(jacobians[group.side.query]):
@@ -114,7 +93,7 @@ class Lineariser:
         heights = np.stack([group.side.excess(values).max(0) * group.factor for group in self.groups], 1)
         return Linearised(evaluate.judge(plan, design, values, 1.0), heights, pieces, np.array(groups))
 
-    def _in_merit(self, group: Group, jacobian: Jacobian, condition: int) -> Jacobian:
+    def _in_merit(self, group: Pieces, jacobian: Jacobian, condition: int) -> Jacobian:
         """To raise the highest of some pieces, or to lower the lowest, only that piece counts."""
         query, sign, limit = group.side
         unit = evaluate.unit_of(self.plan, query)
@@ -125,21 +104,13 @@ class Lineariser:
         return Jacobian(values, jacobian.gradients * (sign * group.factor * unit), labels, jacobian.directions)
 
 
-def _groups(term: Term, cost_scale: float) -> list[Group]:
+def _groups(term: Term, cost_scale: float) -> list[Pieces]:
     factor = 1 / term.scale if term.weight is None else abs(term.weight) / cost_scale
     if not term.limited:
-        return [Group(term, term.sides()[0], factor, False)]
+        return [Pieces(term, term.sides()[0], factor, False)]
     if term.weight is not None and term.weight < 0:  # a reward for excess has no zero to run into
-        return [Group(term, side._replace(sign=-side.sign), factor, False) for side in term.sides()]
+        return [Pieces(term, side._replace(sign=-side.sign), factor, False) for side in term.sides()]
     low, high = term.limits(MARGINS)
     inset = min(_INSET * term.scale, (high - low) / 4) if term.weight is None else 0.0
     sides = (side._replace(limit=side.limit - math.copysign(inset, side.sign)) for side in term.sides(MARGINS))
-    return [Group(term, side, factor, True) for side in sides]
-
-
-def _link(variable: Variable | None, factor: Floats | float) -> Link | None:
-    if variable is None or variable.states or not variable.size:
-        return None
-    if variable.is_tied:
-        return Link(variable.columns, np.atleast_2d(factor), variable.ties)
-    return Link(variable.columns, np.atleast_2d(factor * variable.bounds.span), None)
+    return [Pieces(term, side, factor, True) for side in sides]

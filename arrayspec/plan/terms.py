@@ -15,11 +15,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from arrayspec.metrics.metric import Kind, Metric, Query
+from arrayspec.metrics.widths import Pointing
 from arrayspec.pattern.peaks import LOWEST
 from arrayspec.support.lazy import lazy
 from arrayspec.support.ndarrays import Floats
 
-Values = dict[Query, Floats]  # each [conditions, P], with NaN where the figure does not exist
+Values = dict[Query, Floats]  # each [conditions of its mode, P], with NaN where the figure does not exist
 
 _ROUNDING = 1e-9  # of a limit: what the last digits of a design may exceed it by
 _EQUALITY = 1e-6  # of a limit: how well an equality holds on a metric that has no margin
@@ -51,16 +52,23 @@ class Term:
     low: float
     high: float
     given: dict[str, Any]  # as in the spec
-    _sides: dict[float, list[Side]] = field(default_factory=dict)  # by margins
+    is_implied: bool = False  # a limit that the spec does not state
+    _sides: dict[float, list[Side]] = field(default_factory=dict, init=False)  # by margins
 
     @lazy
     def lowest(self) -> Query:
-        """The same as `highest`, unless the term is about a zone."""
-        return self.highest._replace(sense=LOWEST) if self.highest.zone else self.highest
+        """The same as `highest`, unless the term is about the levels in a zone."""
+        has_extremes = self.highest.zone and not self.kind.by_nulls
+        return self.highest._replace(sense=LOWEST) if has_extremes else self.highest
 
     @property
     def metric(self) -> Metric:
         return self.highest.metric
+
+    @property
+    def mode(self) -> str:
+        """The one that it belongs to; empty for the top level."""
+        return self.highest.mode
 
     @property
     def kind(self) -> Kind:
@@ -69,6 +77,11 @@ class Term:
     @lazy
     def limited(self) -> bool:
         return math.isfinite(self.low) or math.isfinite(self.high)
+
+    @property
+    def may_sleep(self) -> bool:
+        """Whether a search may leave this limit out until a design breaks it. Proofs need the one on pointing."""
+        return self.kind.of_pattern and not (self.is_implied or isinstance(self.kind, Pointing))
 
     @property
     def wants_low(self) -> bool:

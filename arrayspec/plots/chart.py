@@ -13,7 +13,7 @@ from arrayspec.support.ndarrays import Floats, Ints
 BLUE, ORANGE, GREEN, PINK, SKY, YELLOW = "#0072B2", "#D55E00", "#009E73", "#CC79A7", "#56B4E9", "#E69F00"
 BLACK, GREY, PALE, RED, PURPLE = "#000000", "#8c8c8c", "#d9d9d9", "#E0162B", "#7B3294"
 COLOURS = (BLUE, ORANGE, GREEN, PINK, SKY, YELLOW, BLACK, GREY, PURPLE, "#8C510A", "#B2182B")
-LEVEL = "Level (dB)"
+MASK_COLOURS = (BLACK, PURPLE, YELLOW, "#8C510A", SKY, "#555555")
 
 Range = tuple[float, float]
 
@@ -30,11 +30,11 @@ class Scale:
 
 HEAT = ("#000004", "#1c1044", "#4f127b", "#812581", "#b5367a", "#e55064", "#fb8761", "#fec287", "#fcfdbf")
 BLUES = ("#f7fbff", "#c6dbef", "#6baed6", "#2171b5", "#08306b")
-DIVERGING = ("#3b4cc0", "#8db0fe", "#dddddd", "#f4987a", "#b40426")
+CYCLIC = ("#301437", "#5e43a5", "#7ca1c2", "#e2d9e2", "#c5866b", "#8d2b50", "#301437")  # ends as it begins
 
 
 @dataclass(frozen=True)
-class Line:
+class Trace:
     x: ArrayLike
     y: ArrayLike
     label: str = ""
@@ -47,7 +47,7 @@ class Line:
 
 
 @dataclass(frozen=True)
-class Band:
+class Shading:
     x: ArrayLike
     low: ArrayLike
     high: ArrayLike
@@ -66,14 +66,15 @@ class Dots:
     colours: Scale | str
     size: float
     label: str = ""
+    noun: str = "element"  # what a dot stands for
 
 
 @dataclass(frozen=True)
 class Image:
-    """Values over u and v, on a scale; or else one colour wherever there is a value."""
+    """Values over u and v, or two angles, on a scale; or else one colour wherever there is a value."""
 
     u: Floats  # evenly spaced
-    v: Floats  # as many, with the same step
+    v: Floats  # with the same step
     values: Floats  # [v, u]
     colours: Scale | str
     label: str = ""
@@ -89,7 +90,7 @@ class Surface:
     colours: Scale
 
 
-Mark = Line | Band | Dots | Image | Surface
+Mark = Trace | Shading | Dots | Image | Surface
 
 
 @dataclass(frozen=True)
@@ -106,6 +107,7 @@ class Panel:
     title: str = ""
     z_label: str = ""
     x_names: Sequence[str] = ()  # in place of the numbers 1, 2, ...
+    y_names: Sequence[str] = ()
 
     @property
     def scale(self) -> Scale | None:

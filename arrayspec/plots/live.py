@@ -11,13 +11,14 @@ from numpy.typing import ArrayLike
 
 from arrayspec.formats.text import one_line
 from arrayspec.geometry.directions import angles_deg
-from arrayspec.plots.chart import Band, Dots, Image, Line, Panel, Scale, Surface, cube
+from arrayspec.plots.chart import Dots, Image, Panel, Scale, Shading, Surface, Trace, cube
 from arrayspec.support.ndarrays import Floats, Ints
 
 Json = dict[str, Any]
 
 _PANEL_POINTS, _FEWEST_POINTS = 40_000, 100  # of all the curves in a panel, and of any one
 _IMAGE_SIDE = 400
+_MOST_COUNTED = 16  # ticks, at every whole number
 _STEPS_PER_DB = 128  # of a map; a power of two leaves the last bits of a float zero, so the page packs well
 _PIXELS_PER_POINT = 1.3
 _DASHES = {"solid": "solid", "dashed": "dash", "dotted": "dot"}
@@ -58,7 +59,7 @@ def _colouring(scale: Scale, prefix: str) -> Json:
     }
 
 
-def _line(line: Line, polar: bool, most: int) -> Json:
+def _line(line: Trace, polar: bool, most: int) -> Json:
     x, y = np.atleast_1d(np.asarray(line.x, float)), np.atleast_1d(np.asarray(line.y, float))
     if not line.marker:
         kept = _kept(y, most)
@@ -78,7 +79,7 @@ def _line(line: Line, polar: bool, most: int) -> Json:
     return trace | {"type": "scatter", "x": _packed(x), "y": _packed(y)}
 
 
-def _band(band: Band, most: int) -> Json:
+def _band(band: Shading, most: int) -> Json:
     """One closed outline for each stretch between gaps."""
     x, low, high = (np.asarray(part, float) for part in np.broadcast_arrays(band.x, band.low, band.high))
     kept = np.union1d(_kept(low, most // 4), _kept(high, most // 4))
@@ -97,7 +98,7 @@ def _dots(dots: Dots) -> Json:
     marker: Json = {"size": dots.size * (0.7 if in_space else 1.2), "color": dots.colours}
     if dots.size > 3:
         marker["line"] = {"color": "black", "width": 0.5}
-    hover = "element %{customdata[0]:d}<br>at %{x:.4~g}, %{y:.4~g}" + (", %{z:.4~g}" if in_space else "")
+    hover = dots.noun + " %{customdata[0]:d}<br>at %{x:.4~g}, %{y:.4~g}" + (", %{z:.4~g}" if in_space else "")
     if isinstance(dots.colours, Scale):
         marker |= {"color": _packed(dots.values), **_colouring(dots.colours, "c")}
         hover += f"<br>{_text(dots.colours.label)}: %{{customdata[1]:.4~g}}"
@@ -113,15 +114,15 @@ def _dots(dots: Dots) -> Json:
 
 def _image(image: Image) -> Json:
     """Each cell of a thinned image has the highest of the values that it stands for."""
-    block = math.ceil(len(image.u) / _IMAGE_SIDE)
-    starts, step = np.arange(0, len(image.u), block), float(image.u[1] - image.u[0])
-    values = np.fmax.reduceat(np.fmax.reduceat(image.values, starts, 0), starts, 1)
+    block, step = math.ceil(len(image.v) / _IMAGE_SIDE), float(image.u[1] - image.u[0])
+    rows, columns = (np.arange(0, size, block) for size in image.values.shape)
+    values = np.fmax.reduceat(np.fmax.reduceat(image.values, rows, 0), columns, 1)
     values = np.round(values * _STEPS_PER_DB) / _STEPS_PER_DB
     x0, y0 = (float(axis[0]) + step * (block - 1) / 2 for axis in (image.u, image.v))
     trace = {"type": "heatmap", "z": _packed(values), "x0": x0, "y0": y0, "dx": step * block, "dy": step * block}
     if not isinstance(image.colours, Scale):
         return trace | {"colorscale": [[0, image.colours], [1, image.colours]], "showscale": False, "hoverinfo": "skip"}
-    hover = "u %{x:.3f}, v %{y:.3f}: %{z:.2f}<extra></extra>"
+    hover = "at %{x:.4~r}, %{y:.4~r}: %{z:.2f}<extra></extra>"
     return trace | _colouring(image.colours, "z") | {"hovertemplate": hover, "hoverongaps": False}
 
 
@@ -141,12 +142,12 @@ def _surface(surface: Surface) -> Json:
 
 
 def _traces(panel: Panel) -> Iterator[Json]:
-    points = sum(np.size(mark.x) for mark in panel.marks if isinstance(mark, Line | Band))
+    points = sum(np.size(mark.x) for mark in panel.marks if isinstance(mark, Trace | Shading))
     listed = {""}
     for mark in panel.marks:
-        if isinstance(mark, Line | Band):
+        if isinstance(mark, Trace | Shading):
             most = max(_FEWEST_POINTS, _PANEL_POINTS * np.size(mark.x) // max(points, 1))
-            trace = _line(mark, panel.kind.startswith("polar"), most) if isinstance(mark, Line) else _band(mark, most)
+            trace = _line(mark, panel.kind.startswith("polar"), most) if isinstance(mark, Trace) else _band(mark, most)
         else:
             trace = (
                 _dots(mark) if isinstance(mark, Dots) else _image(mark) if isinstance(mark, Image) else _surface(mark)
@@ -203,8 +204,12 @@ def _plane(panel: Panel) -> Json:
         y["scaleanchor"] = "x"
         if panel.x_range:
             x, y = (axis | {"constrain": "domain", "showgrid": False} for axis in (x, y))
+    if panel.kind == "count" and panel.x_range and panel.x_range[1] < _MOST_COUNTED:
+        x["dtick"] = 1
     if panel.x_names:
         x |= {"tickvals": list(range(1, len(panel.x_names) + 1)), "ticktext": list(map(_text, panel.x_names))}
+    if panel.y_names:
+        y |= {"tickvals": list(range(1, len(panel.y_names) + 1)), "ticktext": list(map(_text, panel.y_names))}
     return {"xaxis": x, "yaxis": y, "margin": {"l": 50, "r": 10, "t": 30, "b": 45}}
 
 

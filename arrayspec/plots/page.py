@@ -34,20 +34,70 @@ figcaption, footer { color: #666; font-size: 13px; text-align: center; margin-to
 .panels { display: flex; flex-wrap: wrap; justify-content: center; gap: 0.5rem }
 .plot { height: 26rem }
 .square .plot { height: min(32rem, 105vw) }
-@media (max-width: 30rem) { body { font-size: 13px } th, td { padding-right: 0.6rem } }
+button { font: inherit; color: #0072b2; background: #fff; border: 1px solid; border-radius: 4px; \
+padding: 0.3rem 0.8rem; margin: 0.6rem 0; cursor: pointer }
+figure img { display: none; width: 100% }
+.locked .plot, .locked .plot * { pointer-events: none !important }
+@media print {
+  body { font-size: 11px; width: 180mm; padding: 0 }
+  div:has(> table) { overflow: visible !important }
+  table { font-size: calc(min(11px, 110px / var(--columns, 1))) }
+  th, td { padding-right: 0.6em }
+  th { white-space: normal; overflow-wrap: anywhere }
+  tr { break-inside: avoid }
+  pre { max-height: none; overflow: visible; white-space: pre-wrap; overflow-wrap: anywhere; font-size: 8px }
+  button, figure:has(img) .plot { display: none }
+  figure img { display: block }
+  figure.square { flex-basis: 80mm; max-width: 100mm }
+}
+@media screen and (max-width: 30rem) { body { font-size: 13px } th, td { padding-right: 0.6rem } }
 </style>"""
 _DRAW = """
+const touch = matchMedia("(pointer: coarse)").matches;  // where a drag has to scroll the page, and a tap to read
 const config = {responsive: true, displaylogo: false, showSendToCloud: false, scrollZoom: false,
-  modeBarButtonsToRemove: ["select2d", "lasso2d"]};
-const places = document.querySelectorAll(".plot");
-const touch = matchMedia("(pointer: coarse)").matches;  // where a drag has to scroll the page
-const packed = Uint8Array.from(atob(document.getElementById("figures").textContent), c => c.charCodeAt(0));
-new Response(new Blob([packed]).stream().pipeThrough(new DecompressionStream("gzip"))).json().then(figures =>
-  Promise.all(figures.map(({data, layout}, k) =>
-    Plotly.newPlot(places[k], data, touch && !layout.scene ? {...layout, dragmode: false} : layout, config)
-  ))
-).then(() => document.body.classList.add("drawn"));
+  modeBarButtonsToRemove: ["select2d", "lasso2d"], ...(touch && {doubleClick: false, displayModeBar: false})};
+const places = [...document.querySelectorAll(".plot")];
+
+function unpacked(script) {
+  const bytes = Uint8Array.from(atob(script.textContent), c => c.charCodeAt(0));
+  return new Response(new Blob([bytes]).stream().pipeThrough(new DecompressionStream("gzip")));
+}
+
+function lock(figure) {  // a figure in space takes every swipe, so it gets them only when asked
+  const button = figure.insertBefore(document.createElement("button"), figure.querySelector(".plot"));
+  button.onclick = () => button.textContent = figure.classList.toggle("locked") ? "Tap to turn it" : "Done";
+  button.onclick();
+}
+
+async function printable(place) {  // WebGL prints blank, and a live figure keeps the width of the screen
+  const square = place.parentNode.classList.contains("square"), image = new Image();
+  const format = place.layout.scene ? "png" : "svg";
+  image.src = await Plotly.toImage(place, {format, width: square ? 480 : 820, height: square ? 480 : 380});
+  place.after(image);
+}
+
+for (const button of document.querySelectorAll("button[data-file]")) button.onclick = async () => {
+  const href = URL.createObjectURL(await unpacked(button.nextElementSibling).blob());
+  Object.assign(document.createElement("a"), {href, download: button.dataset.file}).click();
+};
+document.querySelectorAll("table").forEach(table => table.style.setProperty("--columns", table.rows[0].cells.length));
+addEventListener("beforeprint", () => document.querySelectorAll("details").forEach(each => each.open = true));
+
+unpacked(document.getElementById("figures")).json().then(async figures => {
+  await Promise.all(figures.map(({data, layout}, k) => {
+    if (touch && layout.scene) lock(places[k].parentNode);
+    return Plotly.newPlot(places[k], data, touch && !layout.scene ? {...layout, dragmode: false} : layout, config);
+  }));
+  document.body.classList.add("drawn");
+  for (const place of places) await printable(place);
+  document.body.classList.add("printable");
+});
 """
+
+
+def _packed(text: str, **attributes: str) -> Html:
+    packed = base64.b64encode(gzip.compress(text.encode(), 6, mtime=0)).decode()
+    return tag("script", packed, **attributes, type="application/gzip")
 
 
 class Page:
@@ -66,15 +116,17 @@ class Page:
         )
         self.add(tag("h2", chart.title[0].upper() + chart.title[1:]), tag("div", *places, class_="panels"))
 
+    def download(self, label: str, file: str, text: str) -> None:
+        self.add(tag("button", label, **{"data-file": file}), _packed(text))
+
     def text(self) -> str:
         figures = json.dumps(self._figures, allow_nan=False, separators=(",", ":"))
-        packed = base64.b64encode(gzip.compress(figures.encode(), 6, mtime=0)).decode()
         body = tag(
             "body",
             *self._parts,
             tag("noscript", "The figures need JavaScript."),
             tag("footer", f"Written by arrayspec {arrayspec.__version__}"),
-            tag("script", packed, id="figures", type="application/gzip"),
+            _packed(figures, id="figures"),
             tag("script", Html(get_plotlyjs())),
             tag("script", Html(_DRAW)),
         )

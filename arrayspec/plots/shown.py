@@ -1,111 +1,95 @@
-"""A result's pattern under one condition as all its figures show it: the scale of levels, and the masks on it."""
+"""A result's pattern under one condition as all its figures show it."""
 
 import math
-from collections.abc import Iterator
-from typing import NamedTuple
 
 import numpy as np
 
-from arrayspec.metrics.gain import Eirp, Gain
-from arrayspec.metrics.levels import Level, Ripple, SidelobeLevel
-from arrayspec.metrics.metric import Query
+from arrayspec.findings.masks import Mask, Masked, condition_label
+from arrayspec.findings.measurement import Measurement, beam_spec
+from arrayspec.findings.patterns import in_db, sampled
 from arrayspec.pattern.beams import SHAPED
-from arrayspec.pattern.peaks import HIGHEST, LOWEST
 from arrayspec.pattern.sampled import SampledPattern
-from arrayspec.pattern.view import View
-from arrayspec.pattern.zones import WHOLE_REGION, Zone
+from arrayspec.pattern.zones import WHOLE_REGION
 from arrayspec.plan.plan import Plan
-from arrayspec.plan.terms import Term
-from arrayspec.plots.chart import BLACK, LEVEL, PURPLE, SKY, YELLOW, Range
-from arrayspec.report.patterns import in_db, sampled
-from arrayspec.result import CostRow, Result, TermRow, spec_of
+from arrayspec.plots.chart import MASK_COLOURS, Range
+from arrayspec.records import Metrics
+from arrayspec.result import Result, spec_of
+from arrayspec.summary.modes import alone
+from arrayspec.summary.numbers import figure
+from arrayspec.summary.results import has_terms_by_condition
 from arrayspec.support.lazy import lazy
-from arrayspec.support.ndarrays import Bools, Floats
+from arrayspec.support.ndarrays import Floats
 
 _SHALLOWEST_DB, _DEEPEST_DB = 40, 120  # below the peak, for the bottom of a figure
 _BELOW_MASKS_DB = 15
 _COARSE_STEP = 0.05  # radians: finds the lowest level of a mask well enough to choose the bottom of a figure
 _CLOSE_UP_LOBES, _WIDEST_CLOSE_UP = 8, 0.2  # lobes of width pi / kR on each side of the beam; and radians
 CROSS_POLAR = {"theta": "phi", "phi": "theta", "x": "y", "y": "x", "rhcp": "lhcp", "lhcp": "rhcp"}
+CROSS_POLAR |= {"slant45": "slant135", "slant135": "slant45"}
 
 
-class Mask(NamedTuple):
-    """A level, on the scale of the figures, that the pattern is to keep to in a zone."""
+class Shown(Masked):
+    """A result with modes is shown through `of_mode`, whose `result` and `plan` are then those of that mode alone."""
 
-    zone: Zone
-    sign: float  # +1 if the pattern is to stay below it, -1 if above
-    offset_db: float  # to which the zone's shape is added
-    is_limit: bool  # else it is the level that a cost has reached
-    is_missed: bool
-    polarization: str | None = None  # None for the pattern's own
-    spares_main_lobe: bool = False
+    def __init__(self, result: Result, condition: int = 0, plan: Plan | None = None, of: "Shown | None" = None) -> None:
+        plan = plan or Plan(spec_of(result, "design"))
+        if len(result.conditions) != len(plan.conditions) or not has_terms_by_condition(result):
+            result = result.model_copy(update={"conditions": Measurement(plan, plan.fixed).conditions()})
+        super().__init__(result, condition, plan)
+        self.metrics: Metrics = result.conditions[condition].metrics
+        self.whole: Shown = of.whole if of else self
+        self.mode, self.spec = plan.conditions[0].mode, beam_spec(plan)
 
-    @property
-    def label(self) -> str:
-        name = "Level reached" if not self.is_limit else "Upper mask" if self.sign > 0 else "Lower mask"
-        return f"{name}, {self.polarization}" if self.polarization else name
+    def under(self, condition: int) -> "Shown":
+        return self if condition == self.condition else Shown(self.result, condition, self.plan, self)
 
-    @property
-    def colour(self) -> str:
-        return YELLOW if not self.is_limit else PURPLE if self.polarization else BLACK if self.sign > 0 else SKY
+    def of_mode(self, name: str) -> "Shown":
+        return Shown(alone(self.result, name), 0, self.plan.only(name), self)
 
-    def at(self, view: View, directions: Floats) -> Floats:
-        """Its level in directions [M, 3]; NaN outside its zone. Where two parts meet, the stricter counts."""
-        shapes = [
-            np.where(part.contains(view, directions), self.sign * part.shape_db(view, directions), np.nan)
-            for part in self.zone.parts
-        ]
-        return self.offset_db + self.sign * np.fmin.reduce(shapes)
+    def values(self, term: int) -> Floats:
+        """A term's value under each condition. Terms are numbered as for masks."""
+        return np.array([[*row.costs, *row.constraints][term] for row in self.result.conditions], float)
 
-    def is_broken(self, level: Floats, limit: Floats) -> Bools:
-        return self.is_missed & (self.sign * (level - limit) > 0)
-
-
-class Shown:
-    """Levels are relative to the peak, unless a mask is absolute: then they are gain or EIRP."""
-
-    def __init__(self, result: Result, condition: int = 0, plan: Plan | None = None) -> None:
-        self.result, self.condition, self.plan = result, condition, plan or Plan(spec_of(result, "design"))
-        self.pattern = sampled(self.plan, condition=condition)
-        self.view = self.pattern.view
-        self.metrics = result.conditions[condition].metrics if condition < len(result.conditions) else result.metrics
-        terms = (*self.plan.costs, *self.plan.constraints)
-        absolute = (term.highest for term in terms if isinstance(term.kind, Gain | Eirp) and term.highest.zone)
-        self._scale = next(absolute, None)
-        self.peak_db = self._peak_db(self.pattern)
+    def worst_condition(self, term: int) -> int:
+        """The first under which the term has the value of its row. A figure may not exist there."""
+        worst, values = [*self.result.costs, *self.result.constraints][term].value, self.values(term)
+        return int(
+            np.isnan(values).argmax()
+            if worst is None
+            else np.nan_to_num(abs(values - worst), nan=np.inf).round(6).argmin()
+        )
 
     @property
-    def label(self) -> str:
-        if self._scale is None:
-            return LEVEL
-        if isinstance(self._scale.metric.kind, Eirp):
-            return "EIRP (dBW)"
-        return "Realised gain (dBi)" if self.pattern.model.manifold.is_realised else "Gain (dBi)"
+    def which_beam(self) -> str:
+        """The end of a title, where there are several conditions."""
+        return f", beam at {condition_label(self.plan, self.condition)}" * (len(self.plan.conditions) > 1)
 
-    def _peak_db(self, pattern: SampledPattern) -> float:
-        return 0.0 if self._scale is None else -_zero_db(pattern, self._scale)
+    def figure(self, name: str, value: float | None) -> str:
+        return figure(name, value, [term.given for term in self.terms])
 
-    def in_db(self, power: Floats) -> Floats:
-        return in_db(self.pattern, power) + self.peak_db
-
-    def level(self, directions: Floats, polarization: str | None = None) -> Floats:
-        return self.in_db(self.pattern.polarised(polarization).model.power(directions)[0])
+    def colour(self, mask: Mask) -> str:
+        """One for each label."""
+        named = list(dict.fromkeys(each.label for each in sorted(self.masks, key=lambda each: not each.is_limit)))
+        return MASK_COLOURS[named.index(mask.label) % len(MASK_COLOURS)]
 
     def uniform_level(self, directions: Floats) -> Floats:
-        return in_db(self._uniform, self._uniform.model.power(directions)[0]) + self._peak_db(self._uniform)
+        return in_db(self._uniform, self._uniform.model.power(directions)[0]) + self.peak_db_of(self._uniform)
 
     @lazy
-    def _uniform_plan(self) -> Plan:
+    def stated_plan(self) -> Plan:
+        """That of the problem, for its positions and its uniform array."""
         moves = bool(self.result.spec.get("variables"))  # else the design's own plan has the same positions
         return Plan(spec_of(self.result, "spec")) if moves and not self.plan.spec._ports else self.plan
 
     @lazy
     def _uniform(self) -> SampledPattern:
-        return sampled(self._uniform_plan, self._uniform_plan.uniform, self.condition)
+        plan = self.whole.stated_plan.only(self.mode)
+        return sampled(plan, plan.unweighted, self.condition)
 
     @property
     def is_uniform(self) -> bool:
-        return all(map(np.array_equal, self._uniform_plan.uniform[:3], self.plan.fixed[:3]))
+        models = self._uniform.model, self.pattern.model
+        return all(map(np.array_equal, *((m.manifold.positions, m.amplitudes, m.phase) for m in models)))
 
     @property
     def close_up(self) -> float | None:
@@ -124,51 +108,26 @@ class Shown:
             names = ["theta", "phi"]
         return list(dict.fromkeys(names))
 
-    @lazy
-    def masks(self) -> list[Mask]:
-        plan, result = self.plan, self.result
-        terms = *zip(plan.costs, result.costs, strict=False), *zip(plan.constraints, result.constraints, strict=False)
-        found = (mask for term, row in terms if term.weight != 0 for mask in self._masks_of(term, row))
-        return [mask for mask in found if math.isfinite(mask.offset_db)]
-
-    def _masks_of(self, term: Term, row: TermRow) -> Iterator[Mask]:
-        kind, coverage = term.kind, self.plan.beam.coverage
-        missed = term.limited and (row.cost > 0 if isinstance(row, CostRow) else not getattr(row, "met", True))
-        for query, sign, limit in term.sides():
-            value = limit if term.limited else row.value
-            if value is None:
-                continue
-            if isinstance(kind, Ripple) and coverage and sign > 0:
-                # Ripple has no level of its own, so its band is drawn about the middle of the pattern's.
-                extremes = [self.pattern.extremes(coverage, sense).power[0, 0] for sense in (HIGHEST, LOWEST)]
-                high, low = self.in_db(np.array(extremes))
-                middle = max((high + low) / 2, self.peak_db - value)
-                yield from (Mask(coverage, side, middle + side * value / 2, term.limited, missed) for side in (1, -1))
-            elif isinstance(kind, SidelobeLevel) and term.limited and sign > 0:
-                yield Mask(WHOLE_REGION, sign, self.peak_db + kind.to_db(value), True, missed, spares_main_lobe=True)
-            elif query.zone is not None and query.metric.needs == "zone":
-                level = kind.to_db(value) if isinstance(kind, Level) else value
-                level += self.peak_db + _zero_db(self.pattern, query)
-                own = query.polarization == self.pattern.model.manifold.polarization
-                yield Mask(query.zone, sign, level, term.limited, missed, None if own else query.polarization)
+    def _lowest_db(self, mask: Mask) -> float:
+        return float(np.fmin.reduce(mask.at(self.view, mask.zone.sample(self.view, _COARSE_STEP)), initial=np.inf))
 
     @lazy
     def range_db(self) -> Range:
-        """Deep enough to show the sidelobes and the nulls that were asked for."""
-        lowest = [self.peak_db + (self.metrics.get("sll_db") or 0.0)]
-        for mask in self.masks:
-            lowest.append(np.fmin.reduce(mask.at(self.view, mask.zone.sample(self.view, _COARSE_STEP)), initial=np.inf))
-        depth = np.clip(self.peak_db + _BELOW_MASKS_DB - min(lowest), _SHALLOWEST_DB, _DEEPEST_DB)
+        """Deep enough to show the sidelobes and, up to a point, the nulls that were asked for."""
+        lowest = min([self.peak_db + (self.metrics.get("sll_db") or 0.0), *map(self._lowest_db, self.masks)])
+        depth = np.clip(self.peak_db + _BELOW_MASKS_DB - lowest, _SHALLOWEST_DB, _DEEPEST_DB)
         top = self.peak_db
         if self.pattern.beam.kind == SHAPED:  # whose peak is that of its coverage, and may be outshone
             top = max(top, float(self.in_db(self.pattern.extremes(WHOLE_REGION).power[0, 0])))
-        return 10.0 * math.floor((self.peak_db - depth) / 10 + 0.1), top
+        return _round_down(self.peak_db - depth), top
+
+    @lazy
+    def cut_range_db(self) -> Range:
+        """A cut reaches below every limit, however deep, and above the highest sidelobe."""
+        limits = [self._lowest_db(mask) - _BELOW_MASKS_DB for mask in self.masks if mask.is_limit]
+        floor, top = self.range_db
+        return _round_down(min([floor, *limits])), max(top, self.peak_db + (self.metrics.get("sll_db") or 0.0))
 
 
-def _zero_db(pattern: SampledPattern, query: Query) -> float:
-    """The level, relative to the pattern's peak, at which a query's metric is 0 dB, 0 dBi or 0 dBW."""
-    kind = query.metric.kind
-    if not isinstance(kind, Gain | Eirp):
-        return float(in_db(pattern, pattern.reference.power[0, 0]))
-    fed_dbw = kind.fed_dbw(pattern, query)[0] if isinstance(kind, Eirp) else 0.0
-    return float(np.nan_to_num(in_db(pattern, pattern.isotropic_power[0]) - fed_dbw))
+def _round_down(level_db: float) -> float:
+    return 10.0 * math.floor(level_db / 10 + 0.1)

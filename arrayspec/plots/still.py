@@ -6,6 +6,7 @@ Margins are fixed, in inches: a layout engine would draw each figure twice to fi
 import contextlib
 import io
 import math
+import textwrap
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
@@ -17,7 +18,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, MaxNLocator, NullLocator
 
 from arrayspec.formats.text import one_line
-from arrayspec.plots.chart import Band, Chart, Dots, Image, Line, Panel, Scale, cube
+from arrayspec.plots.chart import Chart, Dots, Image, Panel, Scale, Shading, Trace, cube
 
 DPI = 200
 _SETTINGS: Any = {
@@ -35,6 +36,7 @@ _SETTINGS: Any = {
 }
 _MARKERS = {"": "", "dot": "o", "ring": "o", "cross": "x", "down": "v", "up": "^"}
 _NUMBERED = 40  # elements, at most, whose numbers are written beside them
+_NAME_LETTERS = 11  # that fit left of a panel
 # Inches: the margins of a panel, and the parts of a figure.
 _LEFT, _RIGHT, _BELOW, _ABOVE, _COLOUR_BAR = 0.85, 0.25, 0.58, 0.2, 0.8
 _WIDE, _SQUARE, _TITLE, _LEGEND_ROW, _LEGEND_KEY, _LETTER = 5.9, 3.7, 0.3, 0.2, 0.6, 0.07
@@ -57,7 +59,7 @@ def _colouring(scale: Scale) -> dict[str, Any]:
     return {"cmap": LinearSegmentedColormap.from_list("", list(scale.colours)), "vmin": scale.low, "vmax": scale.high}
 
 
-def _line(axes: Any, line: Line) -> None:
+def _line(axes: Any, line: Trace) -> None:
     x = np.radians(line.x) if axes.name == "polar" else line.x
     axes.plot(
         x,
@@ -71,7 +73,8 @@ def _line(axes: Any, line: Line) -> None:
         markerfacecolor="none" if line.marker == "ring" else line.colour,
     )
     for note, *at in zip(line.notes, np.ravel(x), np.ravel(line.y), strict=False):
-        axes.annotate(one_line(note), at, (5, 5), textcoords="offset points", fontsize=7)
+        side = "right" if at[0] > np.mean(axes.dataLim.intervalx) else "left"  # so that it stays within the figure
+        axes.annotate(one_line(note), at, (0, 6), textcoords="offset points", fontsize=7, ha=side)
 
 
 def _dots(axes: Any, dots: Dots, numbered: bool) -> Any:
@@ -95,7 +98,7 @@ def _image(axes: Any, image: Image) -> Any:
     else:
         look = {"cmap": ListedColormap([image.colours]), "interpolation": "nearest"}
         axes.fill([], [], color=image.colours, label=image.label)  # an image has no entry in a legend
-    return axes.imshow(image.values, origin="lower", extent=extent, **look)
+    return axes.imshow(image.values, origin="lower", aspect="auto", extent=extent, **look)
 
 
 def _polar_frame(axes: Any, panel: Panel) -> None:
@@ -112,7 +115,8 @@ def _polar_frame(axes: Any, panel: Panel) -> None:
 
 
 def _frame(axes: Any, panel: Panel) -> None:
-    axes.set_title(one_line(panel.title))
+    room = int(1.25 * axes.get_position().width * axes.figure.get_figwidth() / _LETTER)
+    axes.set_title(textwrap.fill(one_line(panel.title), room, max_lines=2, placeholder="..."))
     if panel.kind == "space":
         box = cube(panel)
         axes.set(xlim=box[0], ylim=box[1], zlim=box[2], xlabel=panel.x_label, ylabel=panel.y_label)
@@ -140,6 +144,9 @@ def _frame(axes: Any, panel: Panel) -> None:
         axes.locator_params(nbins=6)
     if panel.x_names:
         axes.set_xticks(range(1, len(panel.x_names) + 1), list(map(one_line, panel.x_names)))
+    if panel.y_names:
+        names = [name if len(name) <= _NAME_LETTERS else f"{name[:4]}...{name[-4:]}" for name in panel.y_names]
+        axes.set_yticks(range(1, len(names) + 1), names, fontsize=min(9, 150 / len(names)))
     axes.margins(0.08 if panel.kind == "equal" else 0.06)
     axes.set(xlabel=one_line(panel.x_label), ylabel=one_line(panel.y_label))
     if panel.x_range:
@@ -162,9 +169,9 @@ def _draw(made: Figure, panel: Panel, left: float, bottom: float, width: float, 
     axes = made.add_axes(tuple(box / inches), projection=projection)
     numbered = sum(len(mark.at) for mark in panel.marks if isinstance(mark, Dots)) <= _NUMBERED
     for mark in panel.marks:
-        if isinstance(mark, Line):
+        if isinstance(mark, Trace):
             _line(axes, mark)
-        elif isinstance(mark, Band):
+        elif isinstance(mark, Shading):
             look = {"color": mark.colour, "alpha": mark.opacity, "linewidth": 0, "label": mark.label}
             axes.fill_between(mark.x, mark.low, mark.high, **look)  # type: ignore[arg-type]
         elif isinstance(mark, Dots | Image):
@@ -188,7 +195,7 @@ def figure(chart: Chart) -> Figure:
     panels, across = chart.panels, chart.panels[0].is_square
     width, height = _size(panels[0], len(panels))
     widths = [_LEFT + width + (_COLOUR_BAR + _RIGHT if p.scale else _LEFT if across else _RIGHT) for p in panels]
-    above = _ABOVE + 0.15 * panels[0].kind.startswith("polar")
+    above = _ABOVE + 0.2 * (panels[0].kind.startswith("polar") or any(p.title for p in panels))
     row = _BELOW + height + above
     whole_width = sum(widths) if across else max(widths)
     labels = list(dict.fromkeys(filter(None, (getattr(mark, "label", "") for p in panels for mark in p.marks))))

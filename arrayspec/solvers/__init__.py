@@ -1,1 +1,1 @@
-"""Ways to search a plan: the loop for named optimizers, and `auto` with its convex, gradient and discrete families."""
+"""Ways to search a plan: the loop for named optimizers, and the pipeline of `auto` with its engines."""

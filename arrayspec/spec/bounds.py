@@ -19,6 +19,7 @@ DEFAULT_BOUNDS = {
     "on": [0.0, 1.0],
     "sizes": [1.0, float(limits.ELEMENTS)],
 }
+_DEEPEST_DB = 60.0  # below the upper bound: the range of an attenuator whose lower bound is 0
 
 
 class BoundsAndTies(NamedTuple):
@@ -42,6 +43,18 @@ def bounds(spec: Spec, name: str, size: int, dimensions: int = 1) -> tuple[Float
         raise Problem(f"variables.{name}.bounds", f"has {len(pairs)} pairs, but needs one{axes} or {size}")
     low, high = np.resize(pairs, (size, 2)).T
     return low, high
+
+
+def step_db(spec: Spec) -> float | None:
+    """The step of the attenuators."""
+    return (spec.variables.amplitude and spec.variables.amplitude.step_db) or spec.excitation.step_db
+
+
+def _lowest_step(least: Floats, most: Floats, step: float) -> Floats:
+    """The lowest amplitudes that are whole steps below `most`, and not below `least`."""
+    is_open = (least <= 0) | (most <= 0)
+    depth_db = np.where(is_open, _DEEPEST_DB, 20 * np.log10(np.where(is_open, 1, most) / np.where(is_open, 1, least)))
+    return np.asarray(most * 10 ** (-step * np.floor(np.maximum(depth_db, 0) / step + 1e-9) / 20))
 
 
 def even_values(spec: Spec) -> Floats:
@@ -214,6 +227,8 @@ def _tied(spec: Spec, name: str, size: int, dimensions: int) -> BoundsAndTies:
     leader, follows = np.minimum(own, twin), twin < own
     if (least > most + 1e-12)[leader].any():
         raise Problem(f"variables.{name}.bounds", "leave no value for some mirrored pair")
+    if name == "amplitude" and (step := step_db(spec)):
+        low = least = _lowest_step(least, most, step)
     start, span = least[leader], np.maximum(most - least, 0)[leader]
     start, span = np.where(follows, sign * start + shift, start), np.where(follows, sign * span, span)
     moving = (span != 0) & ~follows

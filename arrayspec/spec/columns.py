@@ -34,14 +34,23 @@ class WeightColumns(Section):
     """Each is a heading, or a column's number from 1."""
 
     amplitude: Column | None = None
-    """The column of amplitudes."""
+    """The column of amplitudes, gains, attenuations or powers."""
     phase: Column | None = None
     """The column of phases."""
+    real: Column | None = None
+    """In place of both: the column of real parts, or I."""
+    imag: Column | None = None
+    """The column of imaginary parts, or Q. Without it they are 0."""
 
     @model_validator(mode="after")
     def _names_one(self) -> Self:
-        if self.amplitude is None and self.phase is None:
-            raise Problem("amplitude", "is missing; name it, phase or both")
+        is_polar = self.amplitude is not None or self.phase is not None
+        if self.real is None and self.imag is not None:
+            raise Problem("real", "is missing; imag needs it")
+        if self.real is not None and is_polar:
+            raise Problem("real", "cannot be given together with amplitude or phase")
+        if self.real is None and not is_polar:
+            raise Problem("amplitude", "is missing; name it, phase or both, or else real and imag")
         return self
 
 
@@ -54,8 +63,19 @@ class GainColumns(Section):
     """The column of theta."""
     phi: Column | None = None
     """The column of phi."""
+    elevation: Column | None = None
+    """In place of `theta`: the column of elevation, which is 90 degrees less theta."""
+    azimuth: Column | None = None
+    """In place of `phi`: the column of azimuth."""
     frequency: Column | None = None
     """The column of frequencies."""
+
+    @model_validator(mode="after")
+    def _each_angle_once(self) -> Self:
+        for key, other in (("elevation", "theta"), ("azimuth", "phi")):
+            if getattr(self, key) is not None and getattr(self, other) is not None:
+                raise Problem(key, f"cannot be given together with {other}")
+        return self
 
 
 def chosen(columns: Section | None) -> dict[str, str | int]:

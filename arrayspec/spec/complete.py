@@ -6,12 +6,16 @@ from typing import Any
 import numpy as np
 
 from arrayspec.geometry.directions import angles_deg
-from arrayspec.spec.bounds import DEFAULT_BOUNDS, bounds, even_positions
+from arrayspec.spec.bounds import DEFAULT_BOUNDS, bounds, even_positions, line_axis
 from arrayspec.spec.fields import Problem
 from arrayspec.spec.geometry import Custom, Cylindrical, Embedded, Linear
 from arrayspec.spec.model import Spec, layout_of, with_keys
 
-_ELEMENT_DEFAULTS: dict[str, dict[str, Any]] = {"cosine": {"exponent": 1.0, "facing": "z"}, "dipole": {"axis": "z"}}
+_ELEMENT_DEFAULTS: dict[str, dict[str, Any]] = {
+    "cosine": {"exponent": 1.0, "facing": "z"},
+    "dipole": {"axis": "z"},
+    "3gpp": {"facing": "z", "gain_dbi": 8.0},
+}
 _SOURCE_OHMS = 50.0
 _UPRIGHT_DEG = 45.0  # where all normals are this far from +z, as on a cylinder or a cone, elements stand upright
 
@@ -30,6 +34,9 @@ def fill_facing(spec: Spec, folder: Path) -> Spec:
         return spec
     if _faces_outward(spec):
         return with_keys(spec, "element", facing="outward")
+    front = spec.geometry.front or ("x" if element.model == "3gpp" and line_axis(spec) == "z" else None)
+    if front and element.model != "dipole":
+        return with_keys(spec, "element", facing=front)
     has_normals = isinstance(spec.geometry, Custom) and spec.geometry.normals
     return with_keys(spec, "element", facing="z") if has_normals and element.file else spec
 
@@ -52,6 +59,13 @@ def fill_bounds(spec: Spec, folder: Path) -> Spec:
     for name, variable in spec.variables.given.items():
         if getattr(variable, "bounds", True) is None and name in DEFAULT_BOUNDS:
             spec = with_keys(spec, "variables", **{name: variable.model_copy(update={"bounds": DEFAULT_BOUNDS[name]})})
+    positions = spec.variables.positions
+    if positions and positions.inside and positions.bounds is None and hasattr(spec, "geometry"):
+        outline = np.array(positions.inside)
+        corners = outline if outline.ndim == 2 else outline[:2] + outline[2] * np.array([[-1], [1]])
+        box, axis = np.array([corners.min(0), corners.max(0)]).T.tolist(), line_axis(spec)
+        boxed = positions.model_copy(update={"bounds": box[axis == "y"] if axis else box})
+        spec = with_keys(spec, "variables", positions=boxed)
     return spec
 
 
@@ -63,14 +77,16 @@ def _is_flat(spec: Spec) -> bool:
 
 
 def fill_view(spec: Spec, folder: Path) -> Spec:
-    theta, region = spec.beam.theta_deg, spec.pattern.region
+    theta, region, front = spec.beam.theta_deg, spec.pattern.region, spec.geometry.front
     axis = spec.geometry.axis if isinstance(spec.geometry, Linear) else None
     if region is None:
-        region = spec.geometry.region if axis or _is_flat(spec) else "sphere"  # type: ignore[assignment]
+        region = spec.geometry.region if axis or front or _is_flat(spec) else "sphere"  # type: ignore[assignment]
         if region == "azimuth" and theta not in (None, 90):
             region = "hemisphere"
     if axis == "y" and region == "elevation" and not theta and "phi_deg" not in spec.beam.model_fields_set:
         spec = with_keys(spec, "beam", phi_deg=90.0)  # the beam stays at the zenith; at phi 0 the cut has no lobes
-    usual_theta = 90.0 if region == "azimuth" or axis == "z" or _faces_outward(spec) else 0.0
+    if front == "y" and "phi_deg" not in spec.beam.model_fields_set:
+        spec = with_keys(spec, "beam", phi_deg=90.0)
+    usual_theta = 90.0 if region == "azimuth" or front or axis == "z" or _faces_outward(spec) else 0.0
     spec = with_keys(spec, "beam", theta_deg=usual_theta if theta is None else theta)
     return with_keys(spec, "pattern", region=region)

@@ -13,7 +13,7 @@ from arrayspec.metrics.reflection import ActiveReflection
 from arrayspec.pattern.zones import WHOLE_REGION, Zone
 from arrayspec.spec import elements, meaning
 from arrayspec.spec.bounds import even_positions
-from arrayspec.spec.checks import keyed_views
+from arrayspec.spec.checks import first_for_each_key, keyed_views
 from arrayspec.spec.fields import Key, Problem, Problems
 from arrayspec.spec.model import Spec
 from arrayspec.spec.sections import TermKeys
@@ -22,13 +22,15 @@ from arrayspec.support.ndarrays import Complexes, Floats
 _COVERAGE_STEP = 0.04  # radians between the directions that a table is checked for
 _MOST_FRAMES = 24  # of turned elements, for which it is checked
 _NEAR_BEAM_DEG = 10.0  # a table lacks a polarisation if none of its samples this near to the beam has it
+_GAIN_SLACK_DB = 0.05  # as when a directivity is rounded
 _NOTHING = 1e-5  # of the total field
 
 
 def element(spec: Spec) -> Problems:
     yield from _metrics(spec)
     yield from _coupling(spec)
-    faults = list(_coverage(spec) if _tables(spec) else _blind(spec))
+    yield from _gain(spec)
+    faults = list(_coverage(spec) if _tables(spec) else first_for_each_key(_blind(spec)))
     yield from faults or _polarizations(spec)
 
 
@@ -83,6 +85,16 @@ def _coupling(spec: Spec) -> Problems:
         yield Problem("element.coupling", f"would couple {count:,} dipoles; the limit is {limits.COUPLED_DIPOLES:,}")
 
 
+def _gain(spec: Spec) -> Problems:
+    if (gain_dbi := spec.element.gain_dbi) is None:
+        return
+    patterns = [elements.element_at(spec, hertz) for hertz in meaning.frequencies(spec)]
+    if not all(pattern.whole for pattern in patterns):
+        yield Problem("element.gain_dbi", "needs an element file that covers a hemisphere")
+    elif gain_dbi > (most := 10 * np.log10(min(pattern.directivity for pattern in patterns))) + _GAIN_SLACK_DB:
+        yield Problem("element.gain_dbi", f"{gain_dbi:g} is above the element's directivity, {most:.2f} dBi")
+
+
 def _blind(spec: Spec) -> Problems:
     given, mounting = spec.element, elements.mounting(spec)
     for key, view in keyed_views(spec):
@@ -131,7 +143,7 @@ def _polarizations(spec: Spec) -> Problems:
     named: list[tuple[Key, str | None]] = [(("pattern",), own), *((key, t.polarization) for key, t in _terms(spec))]
     if given.file is not None and any(table.field is None for table in _tables(spec)):
         lack = f"{given.file} holds no E_theta and E_phi"
-    elif given.model in ("isotropic", "cosine"):
+    elif given.model in ("isotropic", "cosine", "3gpp"):
         lack = f"the {given.model} element has none; use a dipole, a file with complex fields, or an embedded set"
     else:
         if own != "total" and spec.beam.coverage is None and _lacks_own_polarization(spec):
@@ -170,4 +182,5 @@ def _lacks_own_polarization(spec: Spec) -> bool:
     cos, sin = np.cos(np.radians(phi)), np.sin(np.radians(phi))
     x, y = e_theta * cos - e_phi * sin, e_theta * sin + e_phi * cos
     parts = {"theta": e_theta, "phi": e_phi, "x": x, "y": y, "rhcp": x + 1j * y, "lhcp": x - 1j * y}
+    parts |= {"slant45": e_phi + e_theta, "slant135": e_phi - e_theta}
     return bool(np.abs(parts[spec.pattern.polarization]).max() <= _NOTHING * np.abs(fields).max())

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from arrayspec.formats.gains import Gains
+from arrayspec.formats.gains import Gains, above_ground
 from arrayspec.geometry.mounting import Mounting, mounted, on_normals
 from arrayspec.model import element, vector_table
 from arrayspec.spec import embedded
@@ -25,13 +25,12 @@ def gains_at(spec: Spec, frequency_hz: float | None) -> Gains:
 
 
 def _tabulated(table: Gains) -> element.ElementPattern:
-    magnitude = element.tabulated(table.theta_deg, table.phi_deg, table.gain_db, table.whole)
+    theta, rows = above_ground(table.theta_deg, table.gain_db.max(1))
+    magnitude = element.tabulated(theta, table.phi_deg, table.gain_db[rows], table.whole)
     if table.field is None:
         return magnitude
-    field = table.field / np.linalg.norm(table.field, axis=-1).max()
-    return magnitude._replace(
-        vector=vector_table.tabulated(table.theta_deg, table.phi_deg, field[None], np.zeros((1, 3)))
-    )
+    field = table.field[rows] / np.linalg.norm(table.field, axis=-1).max()
+    return magnitude._replace(vector=vector_table.tabulated(theta, table.phi_deg, field[None], np.zeros((1, 3))))
 
 
 def element_at(spec: Spec, frequency_hz: float | None) -> element.ElementPattern:
@@ -40,9 +39,22 @@ def element_at(spec: Spec, frequency_hz: float | None) -> element.ElementPattern
         return embedded.element_at(spec, frequency_hz)
     if given.file is not None:
         return _tabulated(gains_at(spec, frequency_hz))
+    if given.model == "3gpp":
+        return element.sector_3gpp()
     if given.model == "cosine":
         return element.cosine(given.exponent or 0.0)
     return element.ElementPattern(element.DIPOLE if given.model == "dipole" else element.ISOTROPIC)
+
+
+def efficiency(spec: Spec, pattern: element.ElementPattern) -> float:
+    """An element's peak gain over its directivity."""
+    gain_dbi = spec.element.gain_dbi
+    return 1.0 if gain_dbi is None or not pattern.whole else 10 ** (gain_dbi / 10) / pattern.directivity
+
+
+def boresight(spec: Spec) -> str:
+    """The axis of its own along which an element looks."""
+    return spec.element.boresight or ("x" if spec.element.model == "3gpp" else "z")
 
 
 def mounting(spec: Spec) -> Mounting:
@@ -53,7 +65,7 @@ def mounting(spec: Spec) -> Mounting:
         axis = given.axis or "z"
         found = Mounting(mounted("z", axis).frame, outward=given.facing == "outward" and axis != "z")
     else:
-        found = mounted(given.boresight or "z", given.facing or "z")
+        found = mounted(boresight(spec), given.facing or "z")
     if not isinstance(geometry, Custom) or geometry.normals is None:
         return found
     found = on_normals(found.frame, given.facing or "z", np.array(geometry.normals, float))
@@ -71,9 +83,11 @@ def manifold_maker(spec: Spec, frequency_hz: float | None) -> Callable[[Floats],
     """The function that gives the manifold at one frequency, for positions [P, N, 3] in wavelengths."""
     from arrayspec.model.manifold import Manifold
 
+    pattern = element_at(spec, frequency_hz)
     return partial(
         Manifold,
-        element=element_at(spec, frequency_hz),
+        element=pattern,
+        efficiency=efficiency(spec, pattern),
         mounting=mounting(spec),
         frequency_ratio=frequency_ratio(spec, frequency_hz),
         polarization=spec.pattern.polarization,

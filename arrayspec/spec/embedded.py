@@ -11,6 +11,7 @@ import numpy as np
 from arrayspec import units
 from arrayspec.errors import ArrayspecError
 from arrayspec.formats import port_set
+from arrayspec.formats.gains import above_ground
 from arrayspec.formats.port_set import PortSet, Request
 from arrayspec.formats.text import one_line
 from arrayspec.geometry.directions import direction
@@ -18,10 +19,10 @@ from arrayspec.model import element, vector_table
 from arrayspec.spec import meaning
 from arrayspec.spec.fields import Problem
 from arrayspec.spec.geometry import Embedded
-from arrayspec.spec.model import Reading, Spec, wavelength_of, with_keys
+from arrayspec.spec.model import FileRead, Spec, wavelength_of, with_keys
+from arrayspec.spec.phase_origin import placing
 from arrayspec.support.ndarrays import Complexes, Floats
 
-_SAME_PLACE = 1e-3  # wavelengths
 _MOST_RADIATED = 1.05  # of the incident power; solvers and the quadrature are good to a few percent
 _MOST_EXCESS = 0.1  # the same for reflected and radiated power together, under the worst weights
 
@@ -61,51 +62,15 @@ def _request(spec: Spec, given: Embedded, folder: Path) -> Request:
         raise ArrayspecError(f"{max(files, key=files.count)}: is listed twice")
     frequencies = tuple(hertz for hertz in meaning.frequencies(spec) if hertz) if spec.frequency_hz else ()
     touchstone = _absolute(folder, given.touchstone) if given.touchstone else None
-    return Request(tuple(files), touchstone, given.incident_w, frequencies)
-
-
-def _placed(spec: Spec, given: Embedded, found: PortSet, warnings: list[str]) -> tuple[Floats | None, str]:
-    """The positions in the spec's unit, if any are known, and the origin of the phases."""
-    first, count = found.request.files[0], len(found.ports)
-    origin = given.phase_origin or ("element" if found.ports[0].program == "HFSS" else "common")
-    per_metre, near = wavelength_of(spec) / units.wavelength("m", spec.frequency_hz), _SAME_PLACE * wavelength_of(spec)
-    stated = found.positions_m
-    own_origins = np.array([port.origin_m for port in found.ports if port.origin_m is not None]).reshape(-1, 3)
-    if len(own_origins) and np.ptp(own_origins, axis=0).max() * per_metre > near:
-        if given.phase_origin is None:
-            raise Problem(
-                "geometry.phase_origin",
-                f"is missing: {first.name} and the other files state different positions. Set it to "
-                '"element" if each pattern\'s phase refers to its own, or else to "common"',
-            )
-        stated = own_origins if origin == "element" and given.positions is None else None
-    positions = None if stated is None else stated * per_metre
-    if given.positions is not None:
-        if len(given.positions) != count:
-            raise Problem("geometry.positions", f"has {len(given.positions)} entries, but the set has {count} ports")
-        listed = np.array([[*position, 0.0][:3] for position in given.positions])
-        if positions is not None and np.abs(positions - listed).max() > near:
-            warnings.append(f"{first.name}: geometry.positions is not used, because the set states its own.")
-        positions = listed if positions is None else positions
-    if positions is None and origin == "element" and count > 1:
-        if given.phase_origin:
-            raise Problem("geometry.positions", "is missing; phases that refer to each element need its position")
-        warnings.append(
-            f"{first.name}: No positions are known, so the patterns are added as they are. HFSS's embedded patterns "
-            'leave the position phase out: give geometry.positions, or set phase_origin = "common" if these hold it.'
-        )
-    return positions, origin if positions is not None else "common"
+    return Request(tuple(files), touchstone, given.incident_w, given.port_ohms, frequencies)
 
 
 def _overlap(found: PortSet, hertz: float, origins: Floats) -> Complexes:
     """Q [N, N] of the radiated power w^H Q w, for origins in wavelengths. A sample stands for its patch."""
-    theta, phi = np.radians(found.grid.theta_deg), np.radians(found.grid.phi_deg)
-    by_theta = -np.diff(np.cos([theta[0], *(theta[1:] + theta[:-1]) / 2, theta[-1]]))
-    by_phi = np.diff([phi[-1] - 2 * np.pi, *phi]) / 2 + np.diff([*phi, phi[0] + 2 * np.pi]) / 2
     total = np.zeros((len(origins),) * 2, complex)
-    for row, share in enumerate(by_theta / (4 * np.pi)):
+    for row, shares in enumerate(found.grid.shares):
         phases = np.exp(2j * np.pi * origins @ direction(found.grid.theta_deg[row], found.grid.phi_deg).T)
-        fields = (found.fields[hertz][:, row] * (phases * np.sqrt(share * by_phi))[..., None]).reshape(len(origins), -1)
+        fields = (found.fields[hertz][:, row] * (phases * np.sqrt(shares))[..., None]).reshape(len(origins), -1)
         total += fields.conj() @ fields.T
     return total
 
@@ -128,18 +93,16 @@ def _power_warnings(found: PortSet, origins: Floats, design_hz: float) -> Iterat
             if most > 1 + _MOST_EXCESS:
                 yield (
                     f"{found.network}: At {at} its S matrix does not fit the patterns: some weights would radiate and "
-                    f"reflect {most:.2f} times the power fed. Check the order of the ports, and phase_origin."
+                    f"reflect {most:.2f} times the power fed. Check the order of the ports, phase_origin and port_ohms."
                 )
 
 
-def _how(found: PortSet, origin: str, is_placed: bool) -> str:
+def _how(found: PortSet, phases: str) -> str:
     first, grid = found.request.files[0].name, found.grid
     named = first if len(found.request.files) == 1 else f"{first} to {found.request.files[-1].name}"
-    phases = "phases about each element" if origin == "element" else "phases about one origin"
     return (
         f"{named}: {len(found.ports)} ports from {found.ports[0].program}, {len(grid.theta_deg)} x {len(grid.phi_deg)} "
-        f"directions; {phases}{'' if is_placed else ', no positions'}; "
-        + (f"S from {found.network}" if found.network else "no S matrix")
+        f"directions; {phases}; " + (f"S from {found.network} at {found.ohms}" if found.network else "no S matrix")
     )
 
 
@@ -154,33 +117,32 @@ def read(spec: Spec, given: Embedded, folder: Path) -> Spec:
         raise Problem(
             ("geometry", "touchstone" if is_network else "file" if given.file else "files"), str(error)
         ) from None
-    warnings = list(found.warnings)
-    positions, origin = _placed(spec, given, found, warnings)
+    doubts: list[str] = []
+    positions, origins, phases = placing(spec, given, found, doubts)
+    warnings = [*found.warnings, *(f"{request.files[0].name}: {text}" for text in doubts)]
     named = {"file": str(request.files[0])} if given.file else {"files": list(map(str, request.files))}
     spec = with_keys(spec, "geometry", **named, touchstone=request.touchstone and str(request.touchstone))
     assert isinstance(spec.geometry, Embedded) and spec.frequency_hz
     spec.geometry.attach(
-        np.zeros((len(found.ports), 3)) if positions is None else positions, positions is not None, origin
+        np.zeros((len(found.ports), 3)) if positions is None else positions, positions is not None, origins
     )
     spec._ports = found
     if not is_held:
-        origins = spec.geometry.origins / wavelength_of(spec)
-        warnings += _power_warnings(found, origins, spec.frequency_hz)
-        reading = Reading(one_line(_how(found, origin, positions is not None)), list(map(one_line, warnings)))
+        warnings += _power_warnings(found, origins / wavelength_of(spec), spec.frequency_hz)
+        reading = FileRead(one_line(_how(found, phases)), list(map(one_line, warnings)))
         spec._inputs, spec._readings = [*spec._inputs, *found.hashes], [*spec._readings, reading]
     return spec
 
 
 @functools.lru_cache(maxsize=1)
 def _elements(found: PortSet, offsets: bytes, design_hz: float) -> dict[float, element.ElementPattern]:
-    """A solve makes several plans of one set. Over an infinite ground, the field ends at the horizon with a jump."""
-    theta, made = found.grid.theta_deg, {}
+    """A solve makes several plans of one set."""
+    made = {}
     for hertz, fields in found.fields.items():
-        above = theta <= 90
-        kept = above if 90 in theta and not fields[:, ~above].any() else np.ones(len(theta), bool)
+        theta, rows = above_ground(found.grid.theta_deg, 20 * np.log10(np.abs(fields).max((0, 2, 3)) + 1e-30))
         origins = np.frombuffer(offsets).reshape(-1, 3) * (hertz / design_hz)
-        table = vector_table.tabulated(theta[kept], found.grid.phi_deg, fields[:, kept], origins)
-        made[hertz] = element.embedded(table, theta[kept], found.grid.whole)
+        table = vector_table.tabulated(theta, found.grid.phi_deg, fields[:, rows], origins)
+        made[hertz] = element.embedded(table, theta, found.grid.whole)
     return made
 
 

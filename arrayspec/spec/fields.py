@@ -55,9 +55,10 @@ Hertz = Annotated[float, Field(ge=1, le=1e16)]
 Theta = Annotated[float, Field(ge=-180, le=180)]
 Angle = Annotated[float, Field(ge=-720, le=720)]
 Axis = Annotated[Literal["x", "y", "z"], Folded]
-Polarization = Annotated[Literal["total", "theta", "phi", "x", "y", "rhcp", "lhcp"], Folded]
+Polarization = Annotated[Literal["total", "theta", "phi", "x", "y", "rhcp", "lhcp", "slant45", "slant135"], Folded]
 Count = Annotated[int, Field(ge=1, le=limits.ELEMENTS)]
 Bits = Annotated[int, Field(ge=1, le=16)]
+StepDb = Annotated[float, Field(ge=0.01, le=60)]
 Several = Annotated[list[T], Field(min_length=1)]
 Pair = Annotated[list[T], Field(min_length=2, max_length=2)]
 Range = Annotated[Pair[Number], AfterValidator(_rising)]
@@ -65,3 +66,26 @@ Range = Annotated[Pair[Number], AfterValidator(_rising)]
 # With a discriminator, a fault is reported once, for the form that was meant. Messages leave the # tags out.
 OneOr = Annotated[Annotated[T, Tag("#one")] | Annotated[U, Tag("#many")], Discriminator(_is_list)]
 Ranges = Annotated[Annotated[Range, Tag("#one")] | Annotated[Several[Range], Tag("#many")], Discriminator(holds_lists)]
+Values = Annotated[
+    Annotated[Several[T], Tag("#one")] | Annotated[Several[Several[T]], Tag("#many")], Discriminator(holds_lists)
+]
+
+
+def _sound_states(rows: list[list[float]]) -> list[list[float]]:
+    seen = set()
+    for code, _, *amplitude in rows:
+        if code < 0 or code % 1:
+            raise ValueError(f"the code {code:g} is not a whole number from 0")
+        if code in seen:
+            raise ValueError(f"the code {code:g} is repeated")
+        if amplitude and amplitude[0] <= 0:
+            raise ValueError(f"the amplitude of code {code:g} must be above 0")
+        seen.add(code)
+    if len({round(row[1] % 360, 9) % 360 for row in rows}) < 2:
+        raise ValueError("needs at least two states of different phase")
+    return rows
+
+
+_State = Annotated[list[Number], Field(min_length=2, max_length=3)]
+StateRows = Annotated[list[_State], Field(max_length=2**16), AfterValidator(_sound_states)]
+States = OneOr[str, StateRows]

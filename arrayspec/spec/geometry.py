@@ -39,6 +39,11 @@ class Geometry(Section):
         """The layout when the key `free` is variable. Raises a Problem if the keys do not fit together."""
         raise NotImplementedError
 
+    @property
+    def front(self) -> str | None:
+        """The axis along which an upright grid looks."""
+        return {"yz": "x", "xz": "y"}.get(getattr(self, "plane", ""))
+
     def _need(self, key: str, why: str = "") -> Any:
         if getattr(self, key) is None:
             raise Problem(key, f"is missing; {why or f'a {self.kind} layout needs it'}")
@@ -125,10 +130,10 @@ class Linear(Geometry):
 
 @geometry
 class Rectangular(Geometry):
-    """A centred grid in the x-y plane; x runs fastest."""
+    """A centred grid, numbered along one row after another."""
 
     rows: Count
-    """Number of rows, which follow each other along y."""
+    """Number of rows, which follow each other along the plane's second axis."""
     columns: Count
     """Number of elements in a row."""
     spacing: OneOr[Positive, Pair[Positive]] | None = None
@@ -137,6 +142,8 @@ class Rectangular(Geometry):
     """On a triangular lattice, every second row is shifted by half a step."""
     radius: Positive | None = None
     """Keep only the elements within this distance of the centre."""
+    plane: Annotated[Literal["xy", "yz", "xz"], Folded] = "xy"
+    """The beam and the elements look along its normal, +z, +x or +y, and `hemisphere` is the half in front."""
 
     frees = ("spacing",)
 
@@ -151,7 +158,7 @@ class Rectangular(Geometry):
         shape = np.array([1.0, np.sqrt(0.75) if staggered and size == 1 else 1.0])
 
         def place(steps: Floats, kept: Any = slice(None)) -> Floats:
-            return layouts.grid(steps * shape, self.rows, self.columns, staggered)[:, kept]
+            return layouts.laid_in(layouts.grid(steps * shape, self.rows, self.columns, staggered), self.plane)[:, kept]
 
         if self.radius is None:
             return Layout("spacing", size, given, place)
@@ -281,7 +288,7 @@ class Custom(Geometry):
     positions: Several[Annotated[list[Number], Field(min_length=2, max_length=3)]] | None = None
     """`[x, y]` or `[x, y, z]` of each element."""
     file: str | None = None
-    """A table of x, y and optionally z, relative to the spec."""
+    """A table of x, y and optionally z, or Acoular's XML, relative to the spec."""
     file_columns: PositionColumns | None = None
     """Where the header does not say: `{ x = 2, y = "north" }` and optionally `z`, by number from 1 or by heading."""
     sheet: str | None = None
@@ -320,13 +327,15 @@ class Embedded(Geometry):
     """Ports that each have a simulated or measured pattern, which holds the coupling."""
 
     file: str | None = None
-    """HFSS's `eep.txt` or `pyaedt_antenna_metadata.json`, or NEC-2's output of a run for each port."""
+    """HFSS's `eep.txt`, XML index or `pyaedt_antenna_metadata.json`; or a FEKO or NEC-2 file of every port."""
     files: OneOr[str, Several[str]] | None = None
     """In place of `file`, a pattern for each port: a list, or a name with `*`, whose matches are in numerical order."""
     touchstone: str | None = None
     """The ports' S matrix, for `active_reflection_db`. PyAEDT's metadata names its own, and NEC-2's output holds it."""
+    port_ohms: Annotated[float, Field(ge=0.1, le=1e6)] | None = None
+    """The ports' impedance in the patterns, to which `touchstone` is renormalised. By default that file's own."""
     phase_origin: Annotated[Literal["element", "common"], Folded] | None = None
-    """What each pattern's phase refers to. By default `element` for HFSS, and else `common`."""
+    """What each pattern's phase refers to. By default as the files say, or as the phases' slope shows."""
     incident_w: Positive | None = None
     """The power incident on each port when its pattern was made, where the files do not say. By default 1."""
     positions: Several[Annotated[list[Number], Field(min_length=2, max_length=3)]] | None = None
@@ -335,7 +344,7 @@ class Embedded(Geometry):
     # What the keys and the files together say. Lists, unlike arrays, let specs be compared.
     _places: list[list[float]] = PrivateAttr(default=[])
     _is_placed: bool = PrivateAttr(default=False)
-    _origin: str = PrivateAttr(default="common")
+    _origins: list[list[float]] = PrivateAttr(default=[])
 
     @model_validator(mode="after")
     def _has_files(self) -> Self:
@@ -345,9 +354,9 @@ class Embedded(Geometry):
             self._refuse("file", "files")
         return self
 
-    def attach(self, places: Floats, is_placed: bool, origin: str) -> None:
+    def attach(self, places: Floats, is_placed: bool, origins: Floats) -> None:
         """Keep what reading the set has found."""
-        self._places, self._is_placed, self._origin = places.tolist(), is_placed, origin
+        self._places, self._is_placed, self._origins = places.tolist(), is_placed, origins.tolist()
 
     @property
     def places(self) -> Floats:
@@ -361,7 +370,7 @@ class Embedded(Geometry):
     @property
     def origins(self) -> Floats:
         """The points [N, 3] that the patterns' phases refer to."""
-        return self.places * (self._origin == "element")
+        return np.array(self._origins)
 
     def layout(self, free: str | None) -> Layout:
         return _listed(None, self._places, 3)

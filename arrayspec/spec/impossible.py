@@ -11,6 +11,7 @@ from arrayspec.metrics.catalogue import METRICS
 from arrayspec.metrics.metric import Query
 from arrayspec.spec import meaning
 from arrayspec.spec.bounds import bounds_and_ties, even_positions, line_axis
+from arrayspec.spec.feed import lit
 from arrayspec.spec.fields import Problem
 from arrayspec.spec.model import Spec, layout_of, wavelength_of
 from arrayspec.spec.size import extent
@@ -25,6 +26,8 @@ def _least_active(spec: Spec, asked: float) -> int:
     if spec.variables.on is not None:
         return max(1, math.ceil(asked))
     lowest = bounds_and_ties(spec, "amplitude").low if spec.variables.amplitude else meaning.fixed_amplitude(spec)
+    if spec.feed is not None:  # with free sizes the bounds are those of subarrays
+        lowest = lowest.min() * lit(spec) if spec.variables.sizes else lowest * lit(spec)
     return max(1, math.ceil(asked), int(np.count_nonzero(lowest)))
 
 
@@ -40,8 +43,9 @@ def _least_radius(count: int, apart: float, on_line: bool) -> float:
 def _ranges(spec: Spec, asked: dict[str, float]) -> Iterator[tuple[str, float, float, str]]:
     """A metric, the least and most that it can be, and why."""
     count, layout = len(even_positions(spec)), layout_of(spec)
+    working = count - len(set(spec.feed.failed or [])) if spec.feed else count
     active, apart = min(count, _least_active(spec, asked["active_elements"])), asked["min_separation"]
-    yield "active_elements", _least_active(spec, 0), count, f"{count} elements, with these variables,"
+    yield "active_elements", _least_active(spec, 0), working, f"{working} elements, with these variables,"
     for name, metric in METRICS.items():
         if metric.least == 0:
             yield name, 0, math.inf, "no figure of this kind is negative, so it"
@@ -72,10 +76,13 @@ def _ranges(spec: Spec, asked: dict[str, float]) -> Iterator[tuple[str, float, f
 
 
 def limits(spec: Spec) -> Iterator[Problem]:
-    yield from _crossed_masks(spec)
-    if not spec.variables.given:
+    """Those of the pattern are checked in each mode. The layout's are, if no mode can leave elements out."""
+    if not spec.modes:
+        yield from of_pattern(spec)
+    modes = spec.modes.values()
+    leaves_out = any(m.elements or m.variables.amplitude or m.variables.on or m.excitation.amplitude for m in modes)
+    if not spec.variables.given or leaves_out:
         return
-    yield from _phase_states(spec)
     lowest: dict[Query, float] = defaultdict(lambda: -math.inf)
     for term in spec.constraint:
         query = meaning.query(term, spec)
@@ -93,6 +100,11 @@ def limits(spec: Spec) -> Iterator[Problem]:
             if name == term.metric and term.min is not None and term.min > most * _SLACK:
                 yield Problem(("constraint", k, "min"), f"{term.min:g} cannot hold: {why} cannot give over {most:g}")
                 break
+
+
+def of_pattern(spec: Spec) -> Iterator[Problem]:
+    yield from _crossed_masks(spec)
+    yield from _phase_states(spec)
 
 
 def _crossed_masks(spec: Spec) -> Iterator[Problem]:
@@ -119,9 +131,9 @@ def _phase_states(spec: Spec) -> Iterator[Problem]:
 
     With scan angles the bounds apply to the phase before it is rounded, so any will do.
     """
-    if spec.variables.phase_deg is None or spec.operating.scan_deg or not (bits := meaning.bits(spec, "phase_deg")):
+    if spec.variables.phase_deg is None or spec.operating.scans or not (bits := meaning.bits(spec, "phase_deg")):
         return
-    if spec.subarrays:  # an element whose bounds hold no state takes the nearest one
+    if spec.subarrays or spec.feed:  # an element whose bounds hold no state takes the nearest one
         return
     step, bounds, beam = 360 / 2**bits, bounds_and_ties(spec, "phase_deg"), meaning.views(spec)[0].beam
     layout = layout_of(spec)

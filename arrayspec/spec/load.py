@@ -11,10 +11,25 @@ from pydantic import ConfigDict, TypeAdapter, ValidationError
 from arrayspec.errors import ArrayspecError, near_miss
 from arrayspec.formats.gains import Gains
 from arrayspec.formats.port_set import PortSet
-from arrayspec.spec import checks, complete, element_checks, files, impossible, messages, size, term_checks
+from arrayspec.spec import (
+    bases,
+    board,
+    checks,
+    complete,
+    element_checks,
+    feed,
+    files,
+    impossible,
+    messages,
+    modes,
+    names,
+    size,
+    start,
+    term_checks,
+)
 from arrayspec.spec.fields import Problem
-from arrayspec.spec.model import FORMAT, Spec, as_data
-from arrayspec.spec.source import Source, from_data, from_file
+from arrayspec.spec.model import Spec, as_data, has_variables
+from arrayspec.spec.source import SpecSource, from_data, from_file, from_mapping, refuse_newer
 
 
 class Step(NamedTuple):
@@ -40,24 +55,30 @@ _STEPS = (
     Step("layout units subarrays", "ties", check=checks.variables),
     Step("ties optimizer", check=checks.population),
     Step("ties excitation", "listed_weights", check=checks.excitation),
-    Step("frequency_hz operating", "conditions", check=checks.operating),
+    Step("excitation variables", "states", fill=files.read_states),
+    Step("ties feed", "feed_file", fill=files.read_feed),
+    Step("feed_file operating", "factors", check=feed.check),
+    Step("frequency_hz operating", "band", check=checks.operating),
     Step("ties beam pattern", "region", fill=complete.fill_view),
-    Step("region listed_weights", "weights", fill=files.read_excitation),
+    Step("region band", "conditions", check=checks.conditions),
+    Step("conditions listed_weights factors", "weights", fill=files.read_excitation),
+    Step("weights", check=checks.radiates),
+    Step("cost constraint", check=names.check),
+    Step("errors units subarrays modes", check=checks.errors),
+)
+_OF_BEAM = (  # the top level's, or else each mode's
     Step("region conditions", "views", check=checks.beams),
     Step("views", check=size.electrical_size),
     Step("views cost constraint", "terms", check=term_checks.terms),
     Step("terms gains", check=element_checks.element),
-    Step("variables cost constraint", check=checks.purpose),
 )
-_WORTH_SOLVING = Step("terms weights", check=impossible.limits)
-
-
-def refuse_newer(data: Mapping[str, Any], label: str) -> None:
-    version = data.get("format")
-    if isinstance(version, int) and FORMAT < version < 10**9:
-        raise ArrayspecError(
-            f"{label}: has format {version}, but this arrayspec reads up to {FORMAT}; upgrade arrayspec"
-        )
+_PURPOSE = Step("variables cost constraint modes", check=checks.purpose)
+_CODEBOOK = Step("views weights", check=modes.check_codebook)
+_WORTH_SOLVING = Step("terms weights states", check=impossible.limits)
+_BOARD = Step("terms weights", check=board.check)
+_MODE_KEYS = Step("modes weights states gains cost constraint", "mode_keys", check=modes.check_keys)
+_START = Step("start_file cost constraint", check=start.check)
+_BETWEEN_MODES = Step("views", "terms", check=modes.check)
 
 
 @functools.cache
@@ -68,39 +89,97 @@ def _adapter(table: str) -> TypeAdapter[Any]:
     return TypeAdapter(kind, config=None if is_model else ConfigDict(strict=True, allow_inf_nan=False))
 
 
-def validate(
-    source: Source, gains: list[Gains] | None = None, solved: bool = False, ports: PortSet | None = None
-) -> Spec:
-    """`gains` and `ports` stand in for the content of `element.file` and of an embedded set.
+class Contents(NamedTuple):
+    """What stands in for the files of the elements: `element.file`, also of each mode, and an embedded set."""
 
-    A spec that was `solved` opens even if it is hopeless.
-    """
+    gains: list[Gains] | None = None
+    ports: PortSet | None = None
+    mode_gains: Mapping[str, list[Gains]] = {}
+
+    @classmethod
+    def of(cls, spec: Spec) -> "Contents":
+        return cls(spec._gains, spec._ports, {name: own._gains for name, own in spec._modes.items()})
+
+
+class _Validation:
+    """Of one spec: the user's, or a mode's own."""
+
+    def __init__(self, data: dict[str, Any], folder: Path, contents: Contents) -> None:
+        self.folder = folder
+        unknown = [key for key in data if key not in Spec.model_fields]
+        self.problems = [messages.unknown_key((key,), data) for key in unknown]
+        # A table that is absent may be the one whose name is misspelt.
+        meant = {near_miss(key, [*Spec.model_fields, bases.EXTENDS]) for key in unknown}
+        self.sound = (
+            data.keys() & Spec.model_fields.keys() if bases.EXTENDS in meant else {*Spec.model_fields}
+        ) - meant
+        tables = {}
+        for key in Spec.model_fields.keys() & data.keys():
+            try:
+                tables[key] = _adapter(key).validate_python(data[key])
+            except ValidationError as error:
+                self.problems += messages.problems(error, key, data)
+                self.sound.discard(key)
+        if "geometry" not in data and "geometry" in self.sound:
+            self.problems.append(Problem("geometry", "is missing; every spec needs a [geometry] table"))
+            self.sound.discard("geometry")
+        self.spec = Spec.model_construct(**tables)
+        self.spec._gains, self.spec._ports = contents.gains or [], contents.ports
+
+    def take(self, *steps: Step) -> None:
+        for step in steps:
+            if self.sound >= set(step.needs.split()):
+                self.spec, found = _take(step, self.spec, self.folder)
+                self.problems += found
+                if not found:
+                    self.sound.add(step.vouches)
+
+    def take_modes(self, contents: Contents, solved: bool) -> None:
+        """Products come last, since they depend on their factors."""
+        spec, top, faults = self.spec, as_data(self.spec), len(self.problems)
+        spec._modes = {}
+        for name, mode in sorted(spec.modes.items(), key=lambda item: bool(item[1].product)):
+            if not set(mode.product or ()) <= spec._modes.keys():
+                continue
+            gains = contents.mode_gains.get(name) if "file" in (mode.element or {}) else spec._gains
+            own = _Validation(modes.data_of(spec, top, name), self.folder, Contents(gains, spec._ports))
+            own.take(
+                *_STEPS, *_OF_BEAM, _CODEBOOK, *[_WORTH_SOLVING._replace(check=impossible.of_pattern)] * (not solved)
+            )
+            self.problems += (modes.placed(spec, name, problem) for problem in own.problems)
+            if not own.problems:
+                spec._modes[name] = own.spec
+                spec._inputs = [*spec._inputs, *own.spec._inputs]
+                spec._readings = [*spec._readings, *own.spec._readings]
+        if len(self.problems) == faults:
+            self.spec = spec.model_copy(update={"modes": {n: modes.with_files_read(spec, n) for n in spec.modes}})
+            self.spec._modes = {name: spec._modes[name] for name in spec.modes}
+            self.sound.add("views")
+
+
+def validate(source: SpecSource, contents: Contents | None = None, solved: bool = False) -> Spec:
+    """A spec that was `solved` opens even if it is hopeless."""
     refuse_newer(source.data, source.label)
-    unknown = [key for key in source.data if key not in Spec.model_fields]
-    problems = [messages.unknown_key((key,), source.data) for key in unknown]
-    # A table that is absent may be the one whose name is misspelt.
-    sound = Spec.model_fields.keys() - {near_miss(key, Spec.model_fields) for key in unknown}
-    tables = {}
-    for key in Spec.model_fields.keys() & source.data.keys():
-        try:
-            tables[key] = _adapter(key).validate_python(source.data[key])
-        except ValidationError as error:
-            problems += messages.problems(error, key, source.data)
-            sound.discard(key)
-    if "geometry" not in source.data and "geometry" in sound:
-        problems.append(Problem("geometry", "is missing; every spec needs a [geometry] table"))
-        sound.discard("geometry")
-    spec = Spec.model_construct(**tables)
-    spec._gains, spec._ports, spec._inputs = gains or [], ports, [source.path] if source.path else []
-    for step in _STEPS if solved else (*_STEPS, _WORTH_SOLVING):
-        if sound >= set(step.needs.split()):
-            spec, found = _take(step, spec, source.path.parent if source.path else Path())
-            problems += found
-            if not found:
-                sound.add(step.vouches)
-    if problems:
-        raise ArrayspecError("\n".join(dict.fromkeys(text for _, text in sorted(map(source.describe, problems)))))
-    return spec
+    contents = contents or Contents()
+    found = _Validation(source.data, source.path.parent if source.path else Path(), contents)
+    found.spec._inputs = [file.path for file in source.files]
+    found.take(*_STEPS, _PURPOSE)
+    if source.data.get("modes"):
+        found.take(_MODE_KEYS)
+        if "mode_keys" in found.sound:
+            found.take_modes(contents, solved)
+        found.take(_BETWEEN_MODES)
+    else:
+        found.take(*_OF_BEAM)
+    found.take(_CODEBOOK, *[_BOARD, _WORTH_SOLVING] * (not solved))
+    read_start = functools.partial(
+        start.read, validate=lambda own: validate(own, Contents(ports=found.spec._ports), True)
+    )
+    found.take(Step("ties optimizer modes start", "start_file", fill=read_start), _START)
+    if found.problems:
+        described = sorted(map(source.describe, modes.joined(found.problems)))
+        raise ArrayspecError("\n".join(dict.fromkeys(text for _, text in described)))
+    return found.spec
 
 
 def _take(step: Step, spec: Spec, folder: Path) -> tuple[Spec, list[Problem]]:
@@ -113,17 +192,23 @@ def _take(step: Step, spec: Spec, folder: Path) -> tuple[Spec, list[Problem]]:
 
 def revalidate(spec: Spec, changes: Mapping[str, Any] | None = None) -> Spec:
     """A spec that was built or changed in Python, checked as one from a file is."""
-    checked = validate(from_data(as_data(spec), spec.name).setting(changes or {}), spec._gains, ports=spec._ports)
+    source = from_data(as_data(spec), spec.name).setting(changes or {})
+    same_element = not any("element" in key for key in source.changed)  # else its file is read again
+    checked = validate(source, Contents.of(spec) if same_element else Contents(ports=spec._ports))
     checked._inputs = [*spec._inputs, *checked._inputs]
     checked._readings = [*spec._readings, *checked._readings]
     return checked
 
 
 def require_fixed(spec: Spec) -> Spec:
-    if spec.variables.given:
+    if has_variables(spec):
         place = spec._inputs[0] if spec._inputs else spec.name
         raise ArrayspecError(f"{place}: has [variables], but evaluate measures a fixed design; use solve")
     return spec
+
+
+def source_of(source: str | os.PathLike[str] | Mapping[str, Any]) -> SpecSource:
+    return from_mapping(source) if isinstance(source, Mapping) else from_file(Path(source))
 
 
 def load_spec(source: str | os.PathLike[str] | Mapping[str, Any], overrides: Mapping[str, Any] | None = None) -> Spec:
@@ -131,5 +216,4 @@ def load_spec(source: str | os.PathLike[str] | Mapping[str, Any], overrides: Map
 
     Raises ArrayspecError with one line for each problem.
     """
-    found = from_data(source) if isinstance(source, Mapping) else from_file(Path(source))
-    return validate(found.setting(overrides or {}))
+    return validate(source_of(source).setting(overrides or {}))

@@ -1,33 +1,71 @@
 """What a spec's keys mean in terms of the core: views, zones, queries, elements and fixed weights."""
 
+from collections.abc import Iterable
+
 import numpy as np
 
+from arrayspec.geometry.directions import angles_deg, direction
+from arrayspec.geometry.illumination import steering_phase
+from arrayspec.geometry.shifters import Shifter, ideal_shifter, measured_shifter
 from arrayspec.geometry.subarrays import centres
-from arrayspec.geometry.tapers import taper
+from arrayspec.geometry.tapers import RADIAL, radial_taylor, taper
 from arrayspec.metrics.catalogue import METRICS
 from arrayspec.metrics.gain import Eirp
 from arrayspec.metrics.metric import Query
 from arrayspec.pattern.beams import Beam
-from arrayspec.pattern.view import View
+from arrayspec.pattern.view import CUTS, View
 from arrayspec.pattern.zones import Zone
 from arrayspec.spec.bounds import along_line, even_positions, grid_sites, line_axis, subarray_index
+from arrayspec.spec.feed import illumination
 from arrayspec.spec.geometry import Rectangular
 from arrayspec.spec.model import Spec, wavelength_of
 from arrayspec.spec.sections import Taper, TermKeys
 from arrayspec.spec.zones import zone_of
 from arrayspec.support.ndarrays import Floats
 
+_SCAN_STEP_DEG = 15.0
+
+
+def cone_rings(spec: Spec) -> list[tuple[float, int]]:
+    """Of each ring of the scan cone: its angle from the beam, and how many beams it has."""
+    cone, step = spec.operating.scan_cone_deg, spec.operating.scan_step_deg or _SCAN_STEP_DEG
+    if cone is None:
+        return []
+    angles = np.minimum(step * np.arange(1, np.ceil(cone / step - 1e-9) + 1), cone)
+    counts = np.maximum(np.ceil(360 * np.sin(np.radians(angles)) / step - 1e-9), 1)
+    return [
+        (angle, 2 if spec.pattern.region in CUTS else int(n)) for angle, n in zip(angles.tolist(), counts, strict=True)
+    ]
+
+
+def _cone_deg(spec: Spec) -> list[tuple[float, float]]:
+    """Theta and phi of the cone's beams. Each ring starts in the plane of the beam, on the side of greater theta."""
+    theta, phi, found = spec.beam.theta_deg or 0.0, spec.beam.phi_deg, list[tuple[float, float]]()
+    for angle, count in cone_rings(spec):
+        if spec.pattern.region == "azimuth":
+            found += [(theta, phi + angle), (theta, phi - angle)]
+        elif spec.pattern.region == "elevation":
+            found += [(theta + angle, phi), (theta - angle, phi)]
+        else:
+            around = 2 * np.pi * np.arange(count)[:, None] / count
+            ways = np.cos(around) * direction(theta + 90, phi) + np.sin(around) * direction(90, phi + 90)
+            beams = np.cos(np.radians(angle)) * direction(theta, phi) + np.sin(np.radians(angle)) * ways
+            thetas, phis = (each.round(6) for each in angles_deg(beams))
+            found += zip(thetas.tolist(), (phis % 360).tolist(), strict=True)
+    return found
+
 
 def views(spec: Spec) -> list[View]:
-    """The beam, then each scan angle. A scan within the plane of an elevation cut keeps that cut's signed theta."""
+    """The beam, the scan angles and the cone. A scan in the plane of an elevation cut keeps the cut's signed theta."""
     region, plane = spec.pattern.region or "", spec.beam.phi_deg
-    found, upright = [], region == "elevation" and line_axis(spec) == "z"
-    for theta, phi in [(spec.beam.theta_deg or 0.0, plane), *spec.operating.scan_deg]:
+    found, upright = [], region == "elevation" and (line_axis(spec) == "z" or spec.geometry.front is not None)
+    front = spec.geometry.front if region == "hemisphere" else None
+    for theta, phi in [(spec.beam.theta_deg or 0.0, plane), *spec.operating.scan_deg, *_cone_deg(spec)]:
         if region == "elevation" and not upright and (phi - plane) % 360 == 180:
             theta, phi = -theta, plane
         elif region == "elevation" and (theta == 0 or (phi - plane) % 360 == 0):
             phi = plane
-        found.append(View(region, theta + 0.0, phi, upright))
+        found.append(View("sphere" if front else region, theta + 0.0, phi, upright, front))
     return found
 
 
@@ -55,10 +93,17 @@ def query(term: TermKeys, spec: Spec) -> Query:
 
 
 def steering_deg(spec: Spec) -> Floats:
-    """The phase that each element is given for the beam, on top of which `phase_deg` counts."""
+    """The phase that each element's shifter is given for the beam, on top of which `phase_deg` counts."""
     positions, index = even_positions(spec) / wavelength_of(spec), subarray_index(spec)
-    steered = positions if index is None or not steers_by_subarray(spec) else centres(positions[None], index[None])[0]
-    return 360 * (beam(spec).added_phase(positions) - steered @ views(spec)[0].beam)
+    middles = centres(positions[None], index[None]) if index is not None and steers_by_subarray(spec) else None
+    steering = steering_phase(positions[None], middles, views(spec)[0].beam, illumination(spec, spec.frequency_hz))
+    return np.asarray(360 * (beam(spec).added_phase(positions) + steering[0]))
+
+
+def for_all_beams(spec: Spec, among: Iterable[str]) -> list[str]:
+    """Those of some variables that are free, and have the same values for all beams."""
+    given = spec.variables.given
+    return [name for name in given if name in among and not getattr(given[name], "per", None)]
 
 
 def steers_by_subarray(spec: Spec) -> bool:
@@ -73,6 +118,21 @@ def bits(spec: Spec, variable: str) -> int | None:
     return own or spec.excitation.phase_bits if variable == "phase_deg" else own
 
 
+def state_rows(spec: Spec) -> list[list[float]] | None:
+    """The shifters' measured states, once their file has been read."""
+    rows = (spec.variables.phase_deg and spec.variables.phase_deg.states) or spec.excitation.phase_states
+    return rows if isinstance(rows, list) else None
+
+
+def shifter(spec: Spec) -> Shifter | None:
+    """None if the phases are continuous."""
+    if rows := state_rows(spec):
+        codes, phase_deg, amplitudes = np.array([[*row, 1.0][:3] for row in rows]).T
+        return measured_shifter(codes.astype(int), phase_deg, amplitudes)
+    count = bits(spec, "phase_deg") if spec.variables.phase_deg else spec.excitation.phase_bits
+    return ideal_shifter(2**count) if count else None
+
+
 def _taper_by_element(spec: Spec, shape: Taper) -> Floats:
     """Across a difference beam's axis, `bayliss` is paired with the Taylor taper of the same level."""
     geometry = spec.geometry
@@ -81,10 +141,18 @@ def _taper_by_element(spec: Spec, shape: Taper) -> Floats:
         kind = "taylor" if shape.kind == "bayliss" and axis != spec.beam.difference else shape.kind
         return taper(kind, count, *shape.parameters)
 
+    if shape.kind == RADIAL:
+        radii = np.linalg.norm(even_positions(spec), axis=1)
+        # Without a grid's own radius, the disc reaches half an element's cell beyond the outermost.
+        rim = radii.max() * (1 + np.sqrt(np.pi / len(radii)) / 2)
+        rim = geometry.radius or rim if isinstance(geometry, Rectangular) else rim
+        return radial_taylor(radii / (rim or 1), int(shape.parameters[0]), shape.parameters[1])
     if not isinstance(geometry, Rectangular):
         rank = along_line(spec)
         return along(line_axis(spec) or "x", len(rank))[rank]
-    return np.outer(along("y", geometry.rows), along("x", geometry.columns)).ravel()[grid_sites(geometry)]
+    return np.outer(along(geometry.plane[1], geometry.rows), along(geometry.plane[0], geometry.columns)).ravel()[
+        grid_sites(geometry)
+    ]
 
 
 def taper_weights(spec: Spec) -> Floats | None:
@@ -110,9 +178,12 @@ def _by_element(spec: Spec, given: float | list[float]) -> Floats:
 
 
 def fixed_amplitude(spec: Spec) -> Floats:
-    if (weights := taper_weights(spec)) is not None:
-        return np.abs(weights)
-    return _by_element(spec, 1.0 if spec.excitation.amplitude is None else spec.excitation.amplitude)
+    weights, given, step = taper_weights(spec), spec.excitation.amplitude, spec.excitation.step_db
+    amplitude = _by_element(spec, 1.0 if given is None else given) if weights is None else np.abs(weights)
+    if step is None or not amplitude.max() > 0:
+        return amplitude
+    steps = np.rint(20 * np.log10(np.where(amplitude > 0, amplitude / amplitude.max(), 1.0)) / step)
+    return np.where(amplitude > 0, amplitude.max() * 10 ** (step * steps / 20), 0.0)
 
 
 def fixed_phase_deg(spec: Spec) -> Floats:

@@ -8,6 +8,7 @@ from typing import Any
 from pydantic import ValidationError
 
 from arrayspec.errors import choices, near_miss
+from arrayspec.spec.bases import EXTENDS
 from arrayspec.spec.fields import Key, Problem
 from arrayspec.spec.model import CHOSEN, Spec
 from arrayspec.support.section import Section
@@ -22,6 +23,7 @@ _WANTED = {
     "bool_type": "true or false",
     "list_type": "a list in [ ]",
     "model_type": "a table",
+    "dict_type": "a table",
     "greater_than": "above {gt:,}",
     "greater_than_equal": "at least {ge:,}",
     "less_than": "below {lt:,}",
@@ -40,7 +42,7 @@ def sections_in(annotation: Any) -> Iterator[type[Section]]:
 
 def _model_at(key: Key, data: dict[str, Any]) -> type[Section]:
     model: type[Section] = Spec
-    for part in key:
+    for part in (key[0], *key[2:]) if key[:1] == ("modes",) else key:  # without the mode's name
         if part in CHOSEN and model is Spec:
             name, default, registry = CHOSEN[str(part)]
             model = registry.find(data[str(part)].get(name, default))
@@ -50,8 +52,11 @@ def _model_at(key: Key, data: dict[str, Any]) -> type[Section]:
 
 
 def unknown_key(key: Key, data: dict[str, Any]) -> Problem:
-    name, allowed = str(key[-1]), _model_at(key[:-1], data).model_fields
-    misplaced = len(key) > 1 and name in Spec.model_fields and not any(sections_in(Spec.model_fields[name].annotation))
+    name, allowed = str(key[-1]), [*_model_at(key[:-1], data).model_fields, *[EXTENDS] * (len(key) == 1)]
+    at_top = [EXTENDS, *(each for each, field in Spec.model_fields.items() if not any(sections_in(field.annotation)))]
+    misplaced = len(key) > 1 and name in at_top
+    if len(key) == 3 and key[0] == "modes" and name in Spec.model_fields.keys() - {"modes", *at_top}:
+        return Problem(key, f"is not a key of a mode; all modes share the top level's [{name}]")
     return Problem(
         key, f"unknown key; {'it belongs at the top, before any table. ' * misplaced}{choices(name, allowed)}"
     )

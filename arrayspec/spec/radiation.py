@@ -28,8 +28,10 @@ class Pattern(Section):
 class Element(Section):
     """The pattern of one element."""
 
-    model: Annotated[Literal["isotropic", "cosine", "dipole"], Folded] | None = None
-    """By default `isotropic`. `dipole` is half a wavelength long."""
+    model: Annotated[Literal["isotropic", "cosine", "dipole", "3gpp"], Folded] | None = None
+    """By default `isotropic`. `dipole` is half a wavelength long. `3gpp` is that of TR 38.901, table 7.3-1."""
+    gain_dbi: Annotated[float, Field(ge=-100, le=100)] | None = None
+    """Its peak gain; 8 for `3gpp`. What that lacks of its directivity is a loss in `gain_dbi` and `eirp_dbw`."""
     exponent: Annotated[float, Field(ge=0, le=1000)] | None = None
     """For `cosine`: the exponent of the power pattern, which is zero behind the element. By default 1."""
     axis: Axis | None = None
@@ -62,7 +64,9 @@ class Element(Section):
         need_file(self, self.reading_keys)
         model = "file" if self.file is not None else self.model or "isotropic"
         takes: dict[str, tuple[str, ...]] = {"cosine": ("exponent", "facing"), "file": ("boresight", "facing")}
-        takes["dipole"] = ("axis", "facing", "coupling", "source_ohms")
+        takes |= {"dipole": ("axis", "facing", "coupling", "source_ohms"), "3gpp": ("facing",)}
+        if self.coupling and self.gain_dbi is not None:
+            raise Problem("gain_dbi", "cannot be given together with coupling, from which the gain follows")
         if self.file is not None and self.model is not None:
             raise Problem("file", "cannot be given together with model")
         keys = ("exponent", "axis", "boresight", "facing", *(("coupling",) if self.coupling else ()), "source_ohms")

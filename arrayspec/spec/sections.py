@@ -1,11 +1,14 @@
 """The tables of a spec other than `[geometry]` and `[optimizer]`, with the checks that need no other table."""
 
+from itertools import pairwise
 from typing import Annotated, Any, ClassVar, Literal, Self
 
-from pydantic import AfterValidator, Field, model_validator
+from pydantic import AfterValidator, Field, field_validator, model_validator
 
+from arrayspec import limits
 from arrayspec.geometry.tapers import BAYLISS_RANGE_DB, TAPERS
 from arrayspec.metrics.catalogue import METRICS
+from arrayspec.metrics.levels import SidelobeLevel
 from arrayspec.spec.columns import WeightColumns, need_file
 from arrayspec.spec.fields import (
     Angle,
@@ -22,10 +25,13 @@ from arrayspec.spec.fields import (
     Problem,
     Ranges,
     Several,
+    States,
+    StepDb,
     Theta,
+    Values,
     only,
 )
-from arrayspec.spec.zone_keys import ZONE_KEYS, ZoneKeys
+from arrayspec.spec.zone_keys import ZONE_KEYS, Figure, ZoneKeys
 from arrayspec.support.section import Folded, Section
 
 
@@ -39,11 +45,11 @@ def named_in(registry: Any) -> tuple[Any, ...]:
     return Folded, AfterValidator(known), Field(json_schema_extra=lambda schema: schema.update(enum=list(registry)))
 
 
-class Beam(Section):
+class BeamKeys(Section):
     """Where the array is steered, and the kind of beam: by default a pencil beam."""
 
     theta_deg: Theta | None = None
-    """From +z. By default 90 where the region is `azimuth`, else 0."""
+    """From +z. By default 90 for the region `azimuth`, an upright line or grid, or outward elements; else 0."""
     phi_deg: Angle = 0.0
     """From +x towards +y."""
     coverage: ZoneKeys | None = None
@@ -61,14 +67,14 @@ class Beam(Section):
 
 
 class Taper(Section):
-    """A classical taper. On a grid, the product of one along x and one along y."""
+    """A classical taper. On a grid, the product of one along each axis, but for `radial_taylor`, which is for discs."""
 
     kind: Annotated[str, *named_in(TAPERS)]
     """The taper."""
     sll_db: Annotated[float, Field(ge=-200, le=200)] | None = None
-    """For `chebyshev`, `taylor` and `bayliss`: the design level, with either sign."""
+    """For `chebyshev`, `bayliss` and the Taylor tapers: the design level, with either sign."""
     nbar: Annotated[int, Field(ge=1, le=100)] | None = None
-    """For `taylor` and `bayliss`: the number of nearly equal sidelobes. By default 4."""
+    """For `bayliss` and the Taylor tapers: the number of nearly equal sidelobes. By default 4."""
     beta: Annotated[float, Field(ge=0, le=100)] | None = None
     """For `kaiser`: its shape."""
 
@@ -91,6 +97,27 @@ class Taper(Section):
         return self
 
 
+class Beamforming(Section):
+    """The weights of one beam of a codebook. They multiply those of `[excitation]`."""
+
+    theta_deg: Angle
+    """The beam's theta, as the result's conditions have it."""
+    phi_deg: Angle
+    """The beam's phi, as the result's conditions have it."""
+    frequency_hz: Hertz | None = None
+    """By default they serve all frequencies."""
+    amplitude: Several[NonNegative] | None = None
+    """One for each element."""
+    phase_deg: Several[Number] | None = None
+    """One for each element, on top of the steering phase."""
+
+    @model_validator(mode="after")
+    def _radiates(self) -> Self:
+        if self.amplitude is not None and not any(self.amplitude):
+            raise Problem("amplitude", "is all zero; at least one element must radiate")
+        return self
+
+
 class Excitation(Section):
     """Weights that are not variable."""
 
@@ -99,19 +126,25 @@ class Excitation(Section):
     phase_deg: OneOr[Number, Several[Number]] | None = None
     """One for all, or one for each element or subarray, on top of the steering phase. By default 0."""
     taper: Taper | None = None
-    """A classical taper in place of `amplitude`, for `linear` and `rectangular` layouts."""
+    """A classical taper in place of `amplitude`."""
     phase_bits: Bits | None = None
-    """Round each element's total phase to a multiple of 360 / 2^n, for the beam and for each scan angle."""
+    """Round each shifter's whole phase to a multiple of 360 / 2^n, under each condition."""
+    phase_states: States | None = None
+    """Round it to the nearest of these measured states instead, as for `variables.phase_deg.states`."""
+    step_db: StepDb | None = None
+    """Round the amplitudes to whole steps of this size below the largest."""
+    codebook: list[Beamforming] | None = None
+    """Weights for each beam, as design.toml has them where a variable has `per`."""
     element_power_w: Positive | None = None
-    """For `eirp_dbw`: the power that the strongest element is fed. By default 1."""
+    """For `eirp_dbw`: the power that the strongest element is fed. By default as `file` says, or 1."""
     file: str | None = None
-    """A table of `amplitude`, `phase_deg` or both, relative to the spec, with a row for each element."""
+    """A table of amplitudes, phases or both, relative to the spec, with a row for each element."""
     file_columns: WeightColumns | None = None
     """Where the header does not say: `{ amplitude = 4, phase = "arg" }`, by number from 1 or by heading."""
     sheet: str | None = None
     """The sheet, where `file` is a workbook with several."""
-    amplitude_unit: Annotated[Literal["linear", "db"], Folded] | None = None
-    """Of the file's amplitudes, in place of the header's."""
+    amplitude_unit: Annotated[Literal["linear", "db", "power", "attenuation_db"], Folded] | None = None
+    """Of the file's amplitudes, in place of the header's. `linear` is a voltage, and `power` its square."""
     phase_unit: Annotated[Literal["deg", "rad"], Folded] | None = None
     """Of the file's phases, in place of the header's."""
     includes_steering: bool | None = None
@@ -130,8 +163,53 @@ class Excitation(Section):
         need_file(self, self.reading_keys)
         if self.amplitude is not None and self.taper is not None:
             raise Problem("taper", "cannot be given together with amplitude")
+        if self.phase_bits is not None and self.phase_states is not None:
+            raise Problem("phase_states", "cannot be given together with phase_bits")
         if self.amplitude == 0 or (isinstance(self.amplitude, list) and not any(self.amplitude)):
             raise Problem("amplitude", "is all zero; at least one element must radiate")
+        return self
+
+
+class FeedKeys(Section):
+    """Fixed factors on the weights. No variable replaces them, and no rounding touches them."""
+
+    amplitude: Values[NonNegative] | None = None
+    """One for each element, or for each place within a subarray; of the field, not the power."""
+    phase_deg: Values[Number] | None = None
+    """Likewise."""
+    frequencies_hz: Several[Hertz] | None = None
+    """Rising frequencies, for each of which `amplitude` or `phase_deg` has a list. Values between are interpolated."""
+    file: str | None = None
+    """A table of them, as for `excitation.file`. With a frequency column it has all the rows for each frequency."""
+    file_columns: WeightColumns | None = None
+    """As in `[excitation]`."""
+    sheet: str | None = None
+    """As in `[excitation]`."""
+    amplitude_unit: Annotated[Literal["linear", "db", "power", "attenuation_db"], Folded] | None = None
+    """As in `[excitation]`."""
+    phase_unit: Annotated[Literal["deg", "rad"], Folded] | None = None
+    """As in `[excitation]`."""
+    source: Annotated[list[Number], Field(min_length=3, max_length=3)] | None = None
+    """`[x, y, z]` of a horn that looks at the origin."""
+    exponent: Annotated[float, Field(ge=0, le=1000)] | None = None
+    """Of the horn's power pattern, cos^q. By default 1."""
+    failed: list[Annotated[int, Field(ge=-(10**9), le=10**9)]] | None = None
+    """The elements that radiate nothing, counted from 1."""
+
+    reading_keys: ClassVar[tuple[str, ...]] = ("file_columns", "sheet", "amplitude_unit", "phase_unit")
+
+    @model_validator(mode="after")
+    def _fits_together(self) -> Self:
+        need_file(self, self.reading_keys)
+        if self.exponent is not None and self.source is None:
+            raise Problem("exponent", "applies only together with source")
+        known = self.frequencies_hz or []
+        if any(low >= high for low, high in pairwise(known)):
+            raise Problem("frequencies_hz", "must rise")
+        for key in ("amplitude", "phase_deg"):
+            rows = getattr(self, key)
+            if rows and isinstance(rows[0], list) and (len(rows) != len(known) or len(set(map(len, rows))) > 1):
+                raise Problem(key, f"needs equally long lists, one for each of the {len(known)} feed.frequencies_hz")
         return self
 
 
@@ -162,10 +240,24 @@ class Operating(Section):
 
     scan_deg: list[Pair[Angle]] = Field(default=[])
     """Further beam directions, each `[theta, phi]`."""
+    scan_cone_deg: Annotated[float, Field(gt=0, le=180)] | None = None
+    """Further beams on rings about `[beam]`, out to this angle from it. On a cut they are in its plane."""
+    scan_step_deg: Annotated[float, Field(ge=0.1, le=180)] | None = None
+    """The most that those rings are apart, and the beams along each. By default 15."""
     frequencies_hz: list[Hertz] = Field(default=[])
     """Further frequencies."""
-    steering: Annotated[Literal["phase", "delay"], Folded] = "phase"
-    """`phase` keeps the steering phases of `frequency_hz`, so the beam squints. `delay` is true time delay."""
+    steering: Annotated[Literal["phase", "delay", "reload"], Folded] = "phase"
+    """`phase` keeps the phases of `frequency_hz`; `delay` is true time delay; `reload` sets them at each frequency."""
+
+    @model_validator(mode="after")
+    def _has_cone(self) -> Self:
+        if self.scan_step_deg is not None and self.scan_cone_deg is None:
+            raise Problem("scan_step_deg", "applies only together with scan_cone_deg")
+        return self
+
+    @property
+    def scans(self) -> bool:
+        return bool(self.scan_deg or self.scan_cone_deg)
 
 
 class Switch(Section):
@@ -176,7 +268,7 @@ class Switch(Section):
 
 
 class Free(Switch):
-    """A variable of the geometry."""
+    """A variable of the geometry: `spacing`, `angles_deg` or `radii`."""
 
     bounds: Ranges | None = None
     """One `[low, high]`, or one for each value; for positions also one for each axis. Angles default to a full turn."""
@@ -189,6 +281,19 @@ class Positions(Free):
     """`mirror` ties opposite elements. `rotational` repeats them `order` times, in a disc within the bounds."""
     order: Annotated[int, Field(ge=2, le=1000)] | None = None
     """For `rotational`. It must divide the number of elements, or leave one for the centre."""
+    step: Positive | None = None
+    """The elements lie on a lattice with this step, from the lower bounds."""
+    inside: Figure | None = None
+    """An outline that holds them: a polygon `[[x, y], ...]` or a circle `[x, y, radius]`. It gives default bounds."""
+    outside: Several[Figure] | None = None
+    """A list of such areas, which are kept free."""
+
+    @field_validator("outside", mode="before")
+    @classmethod
+    def _lists_areas(cls, areas: Any) -> Any:
+        if isinstance(areas, list) and not all(isinstance(area, list) and len(area) > 2 for area in areas):
+            raise ValueError("is a list of areas; for one, write [[x, y, radius]] or [[[x, y], ...]]")
+        return areas
 
     @model_validator(mode="after")
     def _has_order(self) -> Self:
@@ -204,21 +309,51 @@ class Sizes(Switch):
     """One `[fewest, most]`, or one for each subarray. By default any size."""
 
 
-class Weight(Free):
-    """A variable of the excitation."""
+class _Weights(Free):
+    per: Annotated[Literal["scan", "condition"], Folded] | None = None
+    """Gives each scan angle, or each scan angle and frequency, values of its own: a codebook."""
+
+
+class Amplitude(_Weights):
+    """The attenuators."""
 
     bounds: Ranges | None = None
-    """One `[low, high]`, or one for each element or subarray. By default `[0, 1]`; for phases `[-180, 180]`."""
+    """One `[low, high]`, or one for each element or subarray. By default `[0, 1]`."""
     bits: Bits | None = None
-    """2^n even amplitudes across the bounds, or total phases that are multiples of 360 / 2^n."""
+    """2^n even amplitudes across the bounds."""
+    step_db: StepDb | None = None
+    """The upper bound, and whole steps of this size below it within the bounds. A lower bound of 0 allows 60 dB."""
+
+    @model_validator(mode="after")
+    def _one_way(self) -> Self:
+        if self.bits is not None and self.step_db is not None:
+            raise Problem("step_db", "cannot be given together with bits; the bounds say how many steps there are")
+        return self
+
+
+class Phase(_Weights):
+    """The phase shifters."""
+
+    bounds: Ranges | None = None
+    """One `[low, high]`, or one for each element or subarray. By default `[-180, 180]`."""
+    bits: Bits | None = None
+    """Each shifter's whole phase, steering included, is a multiple of 360 / 2^n."""
+    states: States | None = None
+    """Its measured states: a table of `code`, `phase_deg` and optionally `amplitude`, as a file or a list of rows."""
+
+    @model_validator(mode="after")
+    def _one_way(self) -> Self:
+        if self.bits is not None and self.states is not None:
+            raise Problem("states", "cannot be given together with bits")
+        return self
 
 
 class Variables(Section):
     """What may vary. Each table is named after the key that it frees."""
 
-    amplitude: Weight | None = None
+    amplitude: Amplitude | None = None
     """Each element's amplitude."""
-    phase_deg: Weight | None = None
+    phase_deg: Phase | None = None
     """Each element's phase, on top of the steering phase."""
     on: Switch | None = None
     """Which elements are switched on."""
@@ -245,6 +380,8 @@ class Variables(Section):
 class _Named(Section):
     metric: Annotated[str, *named_in(METRICS)]
     """The metric's name."""
+    name: Annotated[str, Field(min_length=1, max_length=100)] | None = None
+    """Labels the term in summaries, plots and reports, and picks it out for `--set`, `--vary` and `extends`."""
 
 
 class TermKeys(ZoneKeys, _Named):
@@ -261,6 +398,8 @@ class TermKeys(ZoneKeys, _Named):
     def _arguments(self) -> Self:
         of_zone = (*ZONE_KEYS, "shape", "polarization")
         takes = {"zone": of_zone, "above_db": ("above_db",)}.get(METRICS[self.metric].needs, ())
+        if isinstance(METRICS[self.metric].kind, SidelobeLevel):
+            takes = of_zone
         only(self, (*of_zone, "above_db"), takes, self.metric)
         if "above_db" in takes and self.above_db is None:
             raise Problem("metric", f"{self.metric} needs above_db")
@@ -279,11 +418,41 @@ class Cost(TermKeys):
 class Constraint(TermKeys):
     """A hard limit: a design that meets all of them beats any that does not."""
 
+    faultless: bool | None = None
+    """With `true` it holds for the faultless design alone, and does not count towards a yield."""
+
     @model_validator(mode="after")
     def _limited(self) -> Self:
         if self.min is None and self.max is None:
             raise Problem("metric", "a constraint needs max, min or both")
         return self
+
+
+class Mode(Section):
+    """One of several beams that an array makes. Its weights multiply the top level's."""
+
+    beam: dict[str, Any] | None = None
+    """Keys that replace those of `[beam]`."""
+    pattern: dict[str, Any] | None = None
+    """Keys that replace those of `[pattern]`."""
+    operating: dict[str, Any] | None = None
+    """Keys that replace those of `[operating]`."""
+    element: dict[str, Any] | None = None
+    """Keys that replace those of `[element]`."""
+    elements: Several[Annotated[int, Field(ge=-(10**9), le=10**9)]] | None = None
+    """The only elements that it uses, counted from 1."""
+    product: Annotated[list[Annotated[str, Folded]], Field(min_length=2, max_length=2)] | None = None
+    """Two other modes, whose fields it multiplies: a two-way pattern, or that of a MIMO virtual array."""
+    excitation: Excitation = Field(default_factory=Excitation)
+    """Its own fixed weights."""
+    subarrays: Subarrays | None = None
+    """Groups of elements that share its own weights."""
+    variables: Variables = Field(default_factory=Variables)
+    """Its own `amplitude`, `phase_deg` and `on`."""
+    cost: list[Cost] = Field(default=[], max_length=limits.TERMS)
+    """Added to the costs of the top level and of the other modes."""
+    constraint: list[Constraint] = Field(default=[], max_length=limits.TERMS)
+    """What must hold in this mode."""
 
 
 class Budget(Section):

@@ -29,7 +29,7 @@ def _is_flat(spec: Spec, wavelength: float) -> bool:
     """Whether the array lies in a horizontal plane, or is fixed and nearly does."""
     shape = layout_of(spec)
     if shape.dimensions < 3:
-        return True
+        return spec.geometry.front is None
     *widths, height = np.ptp(even_positions(spec), axis=0) / wavelength
     return shape.key not in spec.variables.given and is_nearly_flat(max(widths), height)
 
@@ -45,9 +45,11 @@ def electrical_size(spec: Spec) -> Problems:
             limit = limits.FLAT_REGION_WAVELENGTHS
         elif size <= limits.FLAT_REGION_WAVELENGTHS:
             hint = (
-                " An array this large is measured only over the region 'hemisphere', and only if the range of its"
+                " An array this large is measured only over the region 'hemisphere' above the x-y plane,"
+                " and only if the range of its"
                 " heights is at most half the square root of its width, both in wavelengths."
             )
     if not size <= limit:
         message = f"can be {size:,.0f} wavelengths across; the limit for the region '{region}' is {limit:,}"
-        yield Problem("geometry", f"{message}. Are unit and frequency_hz right?{hint}")
+        keys = "unit, frequency_hz and wave_speed_m_s" if spec.wave_speed_m_s else "unit and frequency_hz"
+        yield Problem("geometry", f"{message}. Are {keys} right?{hint}")

@@ -10,7 +10,17 @@ from pydantic import AfterValidator, Discriminator, Field, Tag, model_validator
 from arrayspec.spec.fields import Angle, Number, OneOr, Pair, Problem, Ranges, Several, holds_lists
 from arrayspec.support.section import Folded, Section
 
-ZONE_KEYS = ("at_deg", "between_deg", "outside_deg", "inside_deg", "inside_uv", "outside_uv")
+_PLACES = (
+    "at_deg",
+    "between_deg",
+    "outside_deg",
+    "inside_deg",
+    "azimuth_deg",
+    "elevation_deg",
+    "inside_uv",
+    "outside_uv",
+)
+ZONE_KEYS = (*_PLACES, "from_beam")
 _MOST_CORNERS = 500
 _ROUNDING = 1e-9
 
@@ -20,11 +30,11 @@ FromBeam = Annotated[float, Field(ge=0, le=180)]
 
 def _circle(values: list[float]) -> list[float]:
     if len(values) != 3:
-        raise ValueError(f"has {len(values)} number(s); give a circle [u, v, radius] or a polygon [[u, v], ...]")
+        raise ValueError(
+            f"has {len(values)} number(s); give a circle, as its centre and radius, or a polygon's corners"
+        )
     if values[2] <= 0:
         raise ValueError("the circle's radius, its third number, must be above 0")
-    if math.hypot(*values[:2]) > 1 + _ROUNDING:
-        raise ValueError("the circle's centre lies outside the unit circle; u and v are direction cosines, not degrees")
     return values
 
 
@@ -50,13 +60,21 @@ def _polygon(given: list[list[float]]) -> list[list[float]]:
     corners = [corner for corner, following in zip(given, [*given[1:], given[0]], strict=True) if corner != following]
     if len(corners) < 3:
         raise ValueError("a polygon needs at least three different corners")
-    for u, v in corners:
-        if math.hypot(u, v) > 1 + _ROUNDING:
-            raise ValueError(f"the corner [{u:g}, {v:g}] lies outside the unit circle; u and v are direction cosines")
     if sides := _crossing(corners):
         one, other = (f"[{corners[k][0]:g}, {corners[k][1]:g}]" for k in sides)
         raise ValueError(f"the polygon crosses itself: its sides from {one} and from {other} meet")
     return corners
+
+
+def _off_map(figure: list[Any], from_beam: bool) -> str | None:
+    """u and v lie within the unit circle, so their offsets lie within 2 of the beam."""
+    is_circle, reach = not isinstance(figure[0], list), 2 if from_beam else 1
+    for u, v in [figure[:2]] if is_circle else figure:
+        if math.hypot(u, v) > reach + _ROUNDING:
+            place = "the circle's centre" if is_circle else f"the corner [{u:g}, {v:g}]"
+            beyond = "more than 2 from the beam" if from_beam else "outside the unit circle"
+            return f"{place} lies {beyond}; u and v are direction cosines, not degrees"
+    return None
 
 
 def _lines(points: list[list[float]]) -> list[list[float]]:
@@ -97,7 +115,7 @@ Shape = Annotated[
 
 
 class ZoneKeys(Section):
-    """A set of directions, and a curve that limits in it follow."""
+    """A set of directions, and a curve that limits in it follow. Several keys give their intersection."""
 
     at_deg: OneOr[Angle, Several[OneOr[Angle, Pair[Angle]]]] | None = None
     """An angle along the cut, or a list of them or of `[theta, phi]` pairs."""
@@ -106,27 +124,37 @@ class ZoneKeys(Section):
     outside_deg: FromBeam | None = None
     """All of the region that is farther than this from the beam."""
     inside_deg: FromBeam | None = None
-    """All that is nearer than this to the beam. With `outside_deg`, a band."""
+    """All that is nearer than this to the beam."""
+    azimuth_deg: Ranges | None = None
+    """A range of phi, such as `[-60, 60]`, or a list of ranges."""
+    elevation_deg: Ranges | None = None
+    """A range of 90 less theta, or a list of ranges."""
     inside_uv: Figure | None = None
     """The inside of a circle `[u, v, radius]` or of a polygon `[[u, v], ...]`, with z >= 0."""
     outside_uv: Figure | None = None
     """The outside of such a circle or polygon, with z >= 0."""
+    from_beam: bool | None = None
+    """Whether the angles, or u and v, are offsets from the beam, so that the zone follows each scan."""
     shape: Shape | None = None
     """A curve in dB that is subtracted first: `"cosecant"`, `[[deg, dB], ...]` or `{ at_1_deg, per_decade }`."""
 
     @property
     def zone_keys(self) -> list[str]:
-        return [key for key in ZONE_KEYS if getattr(self, key) is not None]
+        """Those given that say where the zone is."""
+        return [key for key in _PLACES if getattr(self, key) is not None]
 
     @model_validator(mode="after")
-    def _one_zone(self) -> Self:
+    def _is_a_zone(self) -> Self:
         given = self.zone_keys
-        if len(given) > 1 and given != ["outside_deg", "inside_deg"]:
-            raise Problem(given[1], f"cannot be given together with {given[0]}: give exactly one of {', '.join(given)}")
+        if self.from_beam and not given:
+            raise Problem("from_beam", "needs a zone whose angles are to be offsets, such as between_deg")
+        for key in ("inside_uv", "outside_uv"):
+            if key in given and (fault := _off_map(getattr(self, key), bool(self.from_beam))):
+                raise Problem(key, fault)
         if self.inside_deg is not None and self.inside_deg < (self.outside_deg or 0):
             raise Problem(
                 "inside_deg", f"{self.inside_deg:g} is below outside_deg, {self.outside_deg:g}, so nothing is left"
             )
-        if self.shape not in (None, "flat") and given in ([], ["at_deg"]):
-            raise Problem("shape", "needs a zone with an angle: between_deg, outside_deg, inside_deg or a u-v area")
+        if self.shape not in (None, "flat") and (not given or "at_deg" in given):
+            raise Problem("shape", "needs a zone with an angle, such as between_deg or outside_deg, and no at_deg")
         return self

@@ -23,7 +23,7 @@ def _probe() -> Callable[[], str]:
         import importlib
 
         try:
-            importlib.import_module("arrayspec.studies.runs")
+            importlib.import_module("arrayspec.studies.job")
             return f"has arrayspec {importlib.import_module('arrayspec').__version__}"
         except Exception as error:
             return f"cannot import arrayspec ({error})"

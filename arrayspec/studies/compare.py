@@ -7,10 +7,10 @@ import numpy as np
 
 from arrayspec import limits
 from arrayspec.errors import ArrayspecError
+from arrayspec.findings.measurement import plain
 from arrayspec.optimizers.base import METHODS
-from arrayspec.report.measurement import plain
 from arrayspec.spec.load import revalidate
-from arrayspec.spec.model import FORMAT, Spec, as_data
+from arrayspec.spec.model import FORMAT, Spec, as_data, has_variables
 from arrayspec.studies.runs import Finished
 from arrayspec.support.ndarrays import Floats
 
@@ -20,7 +20,7 @@ _CURVE_POINTS = 60
 
 def specs(spec: Spec, names: Sequence[str], runs: int, evaluations: int | None) -> list[Spec]:
     """The spec's own optimizer keeps its options; the others take their defaults, and its restarts and polish."""
-    if not spec.variables.given:
+    if not has_variables(spec):
         raise ArrayspecError("the spec has no variables, so there is nothing for optimizers to do")
     if len(set(names)) < len(names) or len(names) * runs > limits.RUNS:
         raise ArrayspecError(f"--optimizers must name each once, and make at most {limits.RUNS:,} runs in all")
@@ -76,7 +76,8 @@ def summarise(finished: Sequence[Finished]) -> dict[str, Any]:
     rank = dict(zip(costs, ranks, strict=False))
     leader, *others = order = sorted(costs, key=lambda name: rank[name].mean())
     tests = [np.nan_to_num(stats.mannwhitneyu(rank[name], rank[leader]).pvalue, nan=1.0) for name in others]
-    p_values = dict(zip(others, _holm(np.array(tests)).tolist(), strict=True))
+    any_met = any(np.isfinite(each).any() for each in costs.values())
+    p_values = dict(zip(others, _holm(np.array(tests)).tolist(), strict=True)) if any_met else {}
     spec = finished[0].result.spec
     counts = np.unique(np.geomspace(1, spec["budget"]["evaluations"], _CURVE_POINTS).round()).astype(int)
     summary = []
@@ -102,8 +103,9 @@ def summarise(finished: Sequence[Finished]) -> dict[str, Any]:
         "format": FORMAT,
         "name": spec["name"],
         "evaluations": spec["budget"]["evaluations"],
-        "leader": leader,
+        "leader": leader if any_met else None,
         "summary": summary,
         "convergence_evaluations": counts.tolist(),
         "runs": [run.entry() for run in finished],
+        "spec": {key: value for key, value in spec.items() if key != "optimizer"},
     }

@@ -9,8 +9,9 @@ from pydantic import Field, ValidationError, model_validator
 from arrayspec import limits
 from arrayspec.errors import ArrayspecError
 from arrayspec.formats.text import one_line, read_text
-from arrayspec.result import RESULT_FILE, Bounded, Metrics, Record
-from arrayspec.spec.load import refuse_newer
+from arrayspec.records import Bounded, Metrics, Record
+from arrayspec.result import RESULT_FILE
+from arrayspec.spec.source import refuse_newer
 
 _SOME = Field(min_length=1)
 _Count = Annotated[int, Field(ge=1, le=2**63)]
@@ -19,12 +20,22 @@ _Cost = Annotated[float, Field(ge=-1e30, le=1e30)]
 _Figures = dict[str, _Cost | None]
 
 
+class _Term(Record):
+    metric: str
+
+
+class _Study(Record):
+    name: str
+    spec: dict[str, Any] = Field(default={})  # of a sweep, that of its first point
+
+
 class _Run(Record):
     optimizer: str
     seed: int
     status: Literal["optimal", "feasible", "infeasible"]
     cost: _Cost
     metrics: Metrics
+    missed: dict[str, _Term] = Field(default={})
     result: Annotated[str, Field(pattern=r"^runs/\w+\.json$")]
 
 
@@ -46,10 +57,9 @@ class _Optimizer(Record):
     convergence: _Quartiles
 
 
-class _Compare(Record):
-    name: str
+class _Compare(_Study):
     evaluations: _Count
-    leader: str
+    leader: str | None
     summary: Annotated[list[_Optimizer], _SOME]
     convergence_evaluations: Annotated[list[_Count], _SOME]
     runs: Annotated[list[_Run], _SOME]
@@ -74,10 +84,15 @@ class _Axes(Record):
     unit: str
 
 
-class _Sweep(Record):
-    name: str
+class _Aim(Record):
+    metric: str
+    label: str
+
+
+class _Sweep(_Study):
     vary: Annotated[list[str], _SOME]
     trade_off: _Axes
+    aims: dict[str, _Aim] = Field(default={})
     runs: Annotated[list[_Point], _SOME]
 
     @model_validator(mode="after")
@@ -92,16 +107,35 @@ class _Errors(Record):
     phase_deg: float
     position: float
     failure_rate: _Share
+    subarray_amplitude_db: float = 0.0
+    subarray_phase_deg: float = 0.0
 
 
-class _Limit(Record):
-    metric: str
+class _Limit(_Term):
     share_met: _Share
+
+
+class _Mask(Record):
+    label: str
+    marker: Literal["", "down", "up"]
+    angle_deg: Annotated[list[Bounded], _SOME]
+    level_db: list[Bounded | None]
+
+    @model_validator(mode="after")
+    def _is_a_curve(self) -> "_Mask":
+        if len(self.level_db) != len(self.angle_deg):
+            raise ValueError("level_db is not as long as angle_deg")
+        return self
 
 
 class _Envelope(Record):
     along: str
     label: str = ""
+    condition: str = ""
+    conditions: _Count = 1
+    level_label: str = ""
+    peak_db: Bounded = 0.0
+    masks: list[_Mask] = Field(default=[])
     angle_deg: Annotated[list[Bounded], Field(min_length=2)]
     nominal_db: list[Bounded]
     mean_db: list[Bounded]
@@ -117,14 +151,16 @@ class _Envelope(Record):
         return self
 
 
-class _Tolerance(Record):
-    name: str
+class _Tolerance(_Study):
     trials: _Count
     errors: _Errors
     unit: str
     share: _Share = Field(alias="yield")
+    interval: Annotated[list[_Share], Field(min_length=2, max_length=2)] | None = None
+    floor_db: float | None = None
     constraints: list[_Limit]
     metrics: Annotated[dict[str, _Figures], _SOME]
+    modes: dict[str, Annotated[dict[str, _Figures], _SOME]] = Field(default={})
     envelope: _Envelope
 
 
@@ -141,27 +177,32 @@ class Study(NamedTuple):
     content: dict[str, Any]
 
 
+def _files_in(folder: Path) -> list[Path]:
+    return [file for name in (RESULT_FILE, *(f"{kind}.json" for kind in _KINDS)) if (file := folder / name).exists()]
+
+
 def file_in(path: Path) -> Path:
     """The path itself; or if it is a folder, its result.json, or else the one study in it."""
     if not path.is_dir():
         return path
-    studies = [file for kind in _KINDS if (file := path / f"{kind}.json").exists()]
-    if (path / RESULT_FILE).exists() or not studies:
-        return path / RESULT_FILE
-    if len(studies) > 1:
-        raise ArrayspecError(f"{path}: holds {' and '.join(file.name for file in studies)}; name one of them")
-    return studies[0]
+    first, *others = _files_in(path) or [path / RESULT_FILE]
+    if others and first.name != RESULT_FILE:
+        raise ArrayspecError(f"{path}: holds {' and '.join(file.name for file in (first, *others))}; name one of them")
+    return first
 
 
-def load_study(path: Path) -> Study | None:
-    """None if the file is JSON of something else, such as a result."""
-    try:
-        data = json.loads(read_text(path, limits.FILE_BYTES))
-    except (ValueError, RecursionError) as error:
-        raise ArrayspecError(f"{path}: is not the JSON file of a result or a study: {error}") from None
+def passed_over(path: Path) -> list[str]:
+    """A note on which file `file_in` takes, if it has a choice."""
+    first, *others = (_files_in(path) if path.is_dir() else []) or [path]
+    names = " and ".join(file.name for file in others)
+    return [f"took {first}. The folder also holds {names}; name a study's file to take that."] * bool(others)
+
+
+def as_study(data: Any, label: str) -> Study | None:
+    """None if the data is of something else, such as a result."""
     if not isinstance(data, dict) or "elements" in data:
         return None
-    refuse_newer(data, str(path))
+    refuse_newer(data, label)
     for kind, (model, keys) in _KINDS.items():
         if keys & data.keys():
             try:
@@ -170,6 +211,15 @@ def load_study(path: Path) -> Study | None:
                 faults = (
                     ": ".join(filter(None, [".".join(map(str, e["loc"])), e["msg"]])) for e in error.errors()[:10]
                 )
-                lines = (f"{path}: is a damaged {kind}.json: {fault}" for fault in faults)
+                lines = (f"{label}: is a damaged {kind}.json: {fault}" for fault in faults)
                 raise ArrayspecError("\n".join(map(one_line, lines))) from None
     return None
+
+
+def load_study(path: Path) -> Study | None:
+    """None if the file is JSON of something else, such as a result."""
+    try:
+        data = json.loads(read_text(path, limits.FILE_BYTES))
+    except (ValueError, RecursionError) as error:
+        raise ArrayspecError(f"{path}: is not the JSON file of a result or a study: {error}") from None
+    return as_study(data, str(path))

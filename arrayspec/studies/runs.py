@@ -2,8 +2,6 @@
 
 import concurrent.futures as futures
 import contextlib
-import hashlib
-import json
 import multiprocessing
 import os
 import signal
@@ -14,41 +12,19 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import arrayspec
-from arrayspec import driver
 from arrayspec.errors import ArrayspecError
-from arrayspec.formats.gains import Gains
-from arrayspec.formats.port_set import PortSet
 from arrayspec.formats.table import write_table
 from arrayspec.formats.text import one_line, write_files
 from arrayspec.native.threads import cores
 from arrayspec.result import Result, load_result
-from arrayspec.spec.load import validate
+from arrayspec.spec.load import Contents
 from arrayspec.spec.model import Spec, as_data
-from arrayspec.spec.source import from_data
 from arrayspec.studies import cluster
+from arrayspec.studies.job import Job, work
+from arrayspec.summary.modes import by_mode, gathered, places
 
 _POLL_SECONDS = 0.2
 _MOST_ON_WINDOWS = 61  # processes in a pool; Python refuses more
-
-
-class Job(NamedTuple):
-    """All that a worker needs; it reads no file."""
-
-    version: str
-    data: dict[str, Any]
-    gains: list[Gains]
-    ports: PortSet | None = None
-
-    @property
-    def file(self) -> str:
-        """Named after everything that decides the result, so that a changed spec finds no stale run."""
-        digest = hashlib.sha256(json.dumps([self.version, self.data], sort_keys=True).encode())
-        for table in self.gains:
-            parts = (part.tobytes() for part in table[1:] if part is not None)
-            digest.update(repr(table.frequency_hz).encode() + b"".join(parts))
-        if self.ports:
-            digest.update("".join(self.ports.hashes.values()).encode())
-        return f"runs/{digest.hexdigest()[:20]}.json"
 
 
 class Workers(NamedTuple):
@@ -65,7 +41,9 @@ class Finished(NamedTuple):
         """What a study lists for a run. Nothing in it depends on where or how fast the run was made."""
         result, run = self.result, self.result.run
         figures = {"status": result.status, "cost": result.cost, "bound": result.bound, "evaluations": run.evaluations}
-        return {"optimizer": run.optimizer, "seed": run.seed, **figures, "metrics": result.metrics, "result": self.file}
+        rows = zip(places(result, "constraint"), gathered(result).constraints, strict=True)
+        tables = {"metrics": by_mode(result), "missed": {place: row.model_dump() for place, row in rows if not row.met}}
+        return {"optimizer": run.optimizer, "seed": run.seed, **figures, **tables, "result": self.file}
 
 
 def table(runs: Sequence[dict[str, Any]]) -> str:
@@ -78,12 +56,6 @@ def table(runs: Sequence[dict[str, Any]]) -> str:
     return write_table(
         header, ([str(v) if isinstance(v := row.get(key), list | dict) else v for key in header] for row in rows)
     )
-
-
-def work(job: Job) -> str:
-    if job.version != arrayspec.__version__:
-        raise ArrayspecError(f"a worker has arrayspec {arrayspec.__version__}, but the study is run with {job.version}")
-    return driver.run(validate(from_data(job.data), job.gains, ports=job.ports), threads=1).to_json()
 
 
 def _start_worker() -> None:
@@ -180,7 +152,7 @@ def solve_all(
 
     `report` gets the number of finished runs and of all, and `tell` a line about what is waited for.
     """
-    jobs = [Job(arrayspec.__version__, as_data(spec), spec._gains, spec._ports) for spec in specs]
+    jobs = [Job(arrayspec.__version__, as_data(spec), Contents.of(spec)) for spec in specs]
     files = [job.file for job in jobs]
     results: dict[str, Result] = {}
     for file in files:

@@ -20,3 +20,11 @@ class lazy(Generic[T]):
     if TYPE_CHECKING:  # the value is a plain attribute, and may be set
 
         def __set__(self, instance: Any, value: T) -> None: ...
+
+
+def forget(instance: object) -> None:
+    """Drop all that its lazy properties have computed."""
+    for owner in type(instance).__mro__:
+        for name in vars(owner).keys() & vars(instance).keys():
+            if isinstance(vars(owner)[name], lazy):
+                del vars(instance)[name]

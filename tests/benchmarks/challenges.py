@@ -1,4 +1,4 @@
-"""`auto` on large, shaped and subarrayed problems. With each problem's own time it takes 15 minutes for each seed.
+"""`auto` on large arrays, shaped beams and whole systems. One seed takes 30 minutes.
 
 python tests/benchmarks/challenges.py [--seed 0] [--seconds S] [--out DIR] [PROBLEM...]
 """

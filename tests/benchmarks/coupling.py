@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 
 import arrayspec
-from arrayspec.report.export import export
+from arrayspec.findings.export import export
 
 SPEC = Path(__file__).parents[2] / "specs" / "coupled_line.toml"
 

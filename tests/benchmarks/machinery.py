@@ -21,7 +21,7 @@ from speed import RING, side_by_side, timed
 import arrayspec
 from arrayspec.native import threads
 from arrayspec.plan.plan import Plan
-from arrayspec.solvers.gradient.kernels import step
+from arrayspec.solvers.minimax.kernels import step
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
 from test_cone_solver import by_library, line_program

@@ -2,6 +2,7 @@
 
 import argparse
 import re
+import tempfile
 from pathlib import Path
 
 import numpy as np
@@ -12,6 +13,7 @@ import arrayspec
 ROOT = Path(__file__).resolve().parents[2]
 PICTURES = ROOT / "docs" / "pictures"
 DPI = 80
+FAILED = [38, 101, 172]  # as in the gallery
 BLUE, ORANGE, GREY = "#0072b2", "#d55e00", "#666666"
 HALF_POWER_DB = -10 * np.log10(2)
 SCREEN = np.array([[-0.55, -0.45], [1, 0], [0, 1]])  # where x, y and z point on the page
@@ -69,23 +71,55 @@ def metrics():
     return figure
 
 
+def repair():
+    """The healthy face is solved first, and is the start of its repair."""
+    path, dead = ROOT / "specs" / "dead_modules.toml", {"feed.failed": FAILED}
+    healthy = arrayspec.solve(arrayspec.load_spec(path))
+    with tempfile.TemporaryDirectory() as folder:
+        Path(folder, "result.json").write_text(healthy.to_json())
+        few = {"optimizer.start": folder, "constraint": [{"metric": "changed_elements", "max": 16}]}
+        repaired = arrayspec.solve(arrayspec.load_spec(path, dead | few))
+    damaged = arrayspec.evaluate(arrayspec.load_spec(healthy.design, dead))
+    figure, theta = Figure((10, 4.2), layout="constrained"), np.linspace(0, 90, 451)
+    face, cut = figure.subplots(1, 2, width_ratios=[1, 1.25])
+    (x, y, _), failed = healthy.positions.T, np.array(FAILED) - 1
+    step_db = 20 * np.log10(np.maximum(np.abs(repaired.weights), 1e-9) / np.abs(healthy.weights))
+    step_db[failed] = 0
+    changed, most = np.abs(step_db) > 1e-6, np.abs(step_db).max()
+    face.plot(x, y, ".", color="#bbbbbb", zorder=0)
+    dots = face.scatter(
+        x[changed], y[changed], 110, step_db[changed], cmap="RdBu_r", vmin=-most, vmax=most, edgecolors="k"
+    )
+    face.plot(x[failed], y[failed], "kx", markersize=9, markeredgewidth=2)
+    face.set(
+        aspect="equal", xlabel="x (wavelengths)", ylabel="y (wavelengths)", title=f"3 dead, {changed.sum()} changed"
+    )
+    figure.colorbar(dots, label="Change of amplitude (dB)")
+    for name, result, colour in ("healthy", healthy, GREY), ("damaged", damaged, ORANGE), ("repaired", repaired, BLUE):
+        level = arrayspec.pattern_db(result, theta[:, None], np.arange(0, 360, 0.5)).max(1)
+        cut.plot(theta, level, color=colour, label=f"{name}: {result.cost:.1f} dB")
+    cut.set(xlim=(0, 90), ylim=(-40, -20), xlabel="Theta (deg)", ylabel="Highest level over phi (dB)")
+    cut.legend()
+    return figure
+
+
 def gallery(names, seconds):
     """The gallery page says which pictures there are: pictures/SPEC.FIGURE.png."""
     for name, figure in re.findall(r"pictures/(\w+)\.(\w+)\.png", (ROOT / "docs" / "gallery.md").read_text()):
         if not names or name in names:
             changes = {"budget.seconds": seconds} if seconds else {}
             result = arrayspec.solve(arrayspec.load_spec(ROOT / "specs" / f"{name}.toml", changes))
-            print(name, result.status, result.cost, flush=True)
+            print(f"{name}: {result.status}, cost {result.cost:.3f}, {result.run.seconds:.0f} s", flush=True)
             yield f"{name}.{figure}", arrayspec.plot(result)[figure]
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("names", nargs="*", help="angles, metrics, or specs of the gallery; by default all")
+    parser.add_argument("names", nargs="*", help="angles, metrics, repair, or specs of the gallery; by default all")
     parser.add_argument("--seconds", type=float, help="a limit on each search")
     given = parser.parse_args()
     PICTURES.mkdir(exist_ok=True)
-    for draw in angles, metrics:
+    for draw in angles, metrics, repair:
         if not given.names or draw.__name__ in given.names:
             draw().savefig(PICTURES / f"{draw.__name__}.png", dpi=DPI)
     for name, figure in gallery(given.names, given.seconds):

@@ -17,12 +17,12 @@ import pygmo
 from scipy import optimize
 
 import arrayspec
+from arrayspec.findings.measurement import Measurement
 from arrayspec.geometry.directions import direction
 from arrayspec.native import threads
 from arrayspec.pattern.accuracy import DENSE
 from arrayspec.plan import evaluate
 from arrayspec.plan.plan import Plan
-from arrayspec.report.measurement import Measurement
 
 RING = Path(__file__).parents[2] / "specs" / "ring12.toml"
 BOUNDS = [0] * 12 + [0.5] * 12, [1] * 12 + [2] * 12

@@ -32,7 +32,7 @@ def _tabulated(pattern: ElementPattern, x: float, y: float, z: float) -> float:
     for k in range(4):
         line = table[i + k]
         by_row = put(by_row, k, _catmull_rom(line[j], line[j + 1], line[j + 2], line[j + 3], column - j))
-    return max(0.0, _catmull_rom(by_row[0], by_row[1], by_row[2], by_row[3], row - i))
+    return max(pattern.floor, _catmull_rom(by_row[0], by_row[1], by_row[2], by_row[3], row - i))
 
 
 @helper

@@ -4,7 +4,7 @@ import math
 from typing import NamedTuple
 
 from arrayspec.model.element import DIPOLE, ElementPattern
-from arrayspec.model.vector import LHCP, LUDWIG_X, LUDWIG_Y, PHI, RHCP, THETA, VectorPattern
+from arrayspec.model.vector import LHCP, LUDWIG_X, LUDWIG_Y, PHI, RHCP, SLANT45, SLANT135, THETA, VectorPattern
 from arrayspec.native.jit import ZERO, helper
 from arrayspec.native.lanes import WIDTH, Lanes, at_least, fused, load, put, root, sincos, splat
 from arrayspec.support.ndarrays import Floats
@@ -23,7 +23,7 @@ class Vector(NamedTuple):
     jz: Lanes
 
 
-class Cell(NamedTuple):
+class TableCell(NamedTuple):
     """Where a direction lies in a table: the first of its 4 x 4 nodes, and their weights by row and by column."""
 
     first: int
@@ -65,18 +65,18 @@ def _b_spline(t: float, scale: float) -> tuple[float, float, float, float]:
 
 
 @helper
-def cell_of(pattern: ElementPattern, nodes: Floats, x: float, y: float, z: float) -> Cell:
+def cell_of(pattern: ElementPattern, nodes: Floats, x: float, y: float, z: float) -> TableCell:
     theta, phi = math.atan2(math.sqrt(x * x + y * y), z), math.atan2(y, x)
     if not pattern.theta_min - _ON_EDGE <= theta <= pattern.theta_max + _ON_EDGE:
-        return Cell(ZERO, _b_spline(0.0, 0.0), _b_spline(0.0, 0.0))
+        return TableCell(ZERO, _b_spline(0.0, 0.0), _b_spline(0.0, 0.0))
     rows, columns, ports, _ = nodes.shape
     row, column = theta / math.pi * (rows - 4), (phi / (2 * math.pi) + (1.0 if phi < 0 else 0.0)) * (columns - 4)
     i, j = int(row), int(column)
-    return Cell((i * columns + j) * ports * WIDTH, _b_spline(row - i, 1.0), _b_spline(column - j, 1.0))
+    return TableCell((i * columns + j) * ports * WIDTH, _b_spline(row - i, 1.0), _b_spline(column - j, 1.0))
 
 
 @helper
-def interpolated(nodes: Floats, cell: Cell, port: int) -> Lanes:
+def interpolated(nodes: Floats, cell: TableCell, port: int) -> Lanes:
     """One port's node in the cell's direction."""
     step = nodes.shape[2] * WIDTH
     a, b, c, d = cell.by_column
@@ -161,6 +161,10 @@ def components(
         return theta, j_theta, zero, zero
     if polarization == PHI:
         return phi, j_phi, zero, zero
+    if polarization == SLANT45:
+        return math.sqrt(0.5) * (phi + theta), math.sqrt(0.5) * (j_phi + j_theta), zero, zero
+    if polarization == SLANT135:
+        return math.sqrt(0.5) * (phi - theta), math.sqrt(0.5) * (j_phi - j_theta), zero, zero
     x, jx = cos_phi * theta - sin_phi * phi, cos_phi * j_theta - sin_phi * j_phi
     y, jy = sin_phi * theta + cos_phi * phi, sin_phi * j_theta + cos_phi * j_phi
     if polarization == LUDWIG_X:

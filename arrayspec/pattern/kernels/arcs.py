@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from arrayspec.model.kernels.circle import on_circle, scan
 from arrayspec.model.kernels.field import Array, Batch, pick
-from arrayspec.native.jit import ZERO, helper, kernel
+from arrayspec.native.jit import helper, kernel
 from arrayspec.native.lanes import WIDTH, splat, store
 from arrayspec.pattern.kernels.ranking import clear, insert, pop, push, to_beat, vertex
 from arrayspec.support.ndarrays import Floats
@@ -56,6 +56,9 @@ def summit(array: Array, search: ArcSearch, low: float, high: float) -> tuple[fl
                 best = k
         angle, height = low + best * step, heights[best]
         middle = min(max(best, 1), LAST - 1)
+        if height > 0 and min(heights[middle - 1], heights[middle + 1]) == 0:  # an element's edge, which is no parabola
+            low, high = max(low, angle - step), min(high, angle + step)
+            continue
         shift, top = vertex(heights[middle - 1], heights[middle], heights[middle + 1])
         at_step = done >= _PASSES_TO_LEVEL and top > _OVERSHOOT * height > 0
         if abs(shift) < 1 and top > height and not at_step:
@@ -100,7 +103,7 @@ def peaks_on_arcs(
     `nulls` holds the lower angle, the higher angle, and the power at each. For no such limit the angles are infinite.
     """
     low_null, high_null, low_power, high_power = nulls
-    bounded, size, reach = math.isfinite(low_null), ZERO, 2 / len(samples)
+    bounded, size, reach = math.isfinite(low_null), 0, 2 / len(samples)
     for span in search.spans:
         low, high = max(span[0], low_null), min(span[1], high_null)
         if high - low < (_SHORTEST if bounded else 0.0):

@@ -29,6 +29,7 @@ class Climb(NamedTuple):
     kr: float
     walled: bool  # the horizon is a wall
     tolerance: float  # the climb ends when it expects to gain less than this share
+    cautious: bool  # steps are never lengthened, since a cusp can make a narrow dip anywhere
 
 
 @helper
@@ -106,7 +107,7 @@ def climb(array: Array, rules: Climb, x: float, y: float, z: float) -> tuple[flo
             radius = min(radius, math.sqrt(a * a + b * b)) / 4
         else:
             model, x, y, z = trial, u[0], v[0], w[0]
-            if n >= _STEPS_TO_A_PEAK:
+            if n >= _STEPS_TO_A_PEAK and not rules.cautious:
                 radius = min(1.5 * radius, max(_LONGEST_STEP, _RADIUS / rules.kr))
         least_gain = rules.tolerance * abs(model[0]) + array.floor
         a, b, gain = _step(model, radius, z <= 1.001 * lowest, least_gain)

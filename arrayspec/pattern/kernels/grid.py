@@ -7,12 +7,12 @@ above half power does not end it, and a ridge or a ring is one lobe. A sidelobe 
 import math
 from typing import NamedTuple
 
+from arrayspec.geometry.directions import Interior
 from arrayspec.model.kernels.field import Array, Batch, pick, power
-from arrayspec.native.jit import ZERO, helper, kernel
+from arrayspec.native.jit import helper, kernel
 from arrayspec.native.lanes import splat
 from arrayspec.pattern.kernels.climb import Climb, climb
 from arrayspec.pattern.kernels.ranking import HIGHER, clear, insert, pop, push, to_beat, vertex
-from arrayspec.pattern.zones import Interior
 from arrayspec.support.ndarrays import Bools, Floats
 
 # A ring sees a lobe in one dimension only, so its upper bounds are this much less sure than the grid's.
@@ -32,6 +32,7 @@ class Grid(NamedTuple):
 
 class GridSearch(NamedTuple):
     rules: Climb
+    from_beam: Climb  # the rules of the climb from the beam to the main lobe
     zone: Interior
     beam: Floats
     sidelobes: bool  # find the main lobe, and leave it out
@@ -95,7 +96,7 @@ def _list_ring(ring: Floats, z: float, search: GridSearch, heap: Floats, size: i
 @helper
 def _list_lines(grid: Grid, p: int, search: GridSearch, line: int, least: float, heap: Floats) -> tuple[int, int]:
     """Fill an empty heap from the rows and then the rings, starting at `line`. Return its size and the next line."""
-    rows, size = len(grid.rows), ZERO
+    rows, size = len(grid.rows), 0
     longest = max(len(grid.columns), grid.ring_power.shape[2])
     while line < rows + len(grid.ring_heights) and size + longest <= len(heap):
         if line < rows:
@@ -109,7 +110,7 @@ def _list_lines(grid: Grid, p: int, search: GridSearch, line: int, least: float,
 @kernel
 def list_candidates(grid: Grid, search: GridSearch, line: int, heap: Floats) -> tuple[int, int]:
     """`_list_lines` of a single array, for a caller that chooses among the candidates itself."""
-    return _list_lines(grid, ZERO, search, line, -math.inf, heap)
+    return _list_lines(grid, 0, search, line, -math.inf, heap)
 
 
 @kernel
@@ -181,6 +182,29 @@ def _same_top(top: Floats, x: float, y: float, z: float, kr: float) -> bool:
     return bool((top[1] - x) ** 2 + (top[2] - y) ** 2 + (top[3] - z) ** 2 < near * near)
 
 
+@kernel
+def mark_on_main_lobe(
+    batch: Batch, grid: Grid, rules: Climb, main: Floats, starts: Floats, marked: Bools, out: Bools
+) -> None:
+    """Fill `out` [P, R]: whether the way uphill from directions [P, R, 3] ends on the main lobe [P, 4].
+
+    Only those are tried for which `out` is set at first.
+    """
+    for p in range(len(out)):
+        array, is_marked = pick(batch, p), False
+        for k in range(out.shape[1]):
+            if not out[p, k]:
+                continue
+            height, x, y, z = climb(array, rules, starts[p, k, 0], starts[p, k, 1], starts[p, k, 2])
+            out[p, k] = height >= main[p, 0] / 2
+            if out[p, k] and not _same_top(main[p], x, y, z, rules.kr):
+                if not is_marked:
+                    _mark_main_lobe(grid, p, main[p], marked)
+                    is_marked = True
+                i, j = _cell(grid, x, y, z)
+                out[p, k] = _touches(marked, i, j)
+
+
 @helper
 def _offer_top(main: Floats, height: float, x: float, y: float, z: float, search: GridSearch) -> None:
     """The main lobe's peak is the highest of its tops; of equal ones, the nearest to the beam."""
@@ -217,11 +241,11 @@ def _rank_lobes(
     heap, rules, zone = scratch.heap, search.rules, search.zone
     lines = len(grid.rows) + len(grid.ring_heights)
     first_peak = main[0] if search.sidelobes else math.inf  # any lobe as high as this may be the main lobe's own top
-    line, marked = ZERO, False
+    line, marked = 0, False
     clear(out)
     while line < lines:
         if len(search.candidates):
-            size, line = ZERO, lines
+            size, line = 0, lines
             for row in search.candidates:
                 size = push(heap, size, row[0], row[1], row[2], row[3])
         else:
@@ -257,7 +281,7 @@ def search_grid(
     for p in range(start, stop):
         array, beam = pick(batch, p), search.beam
         if search.sidelobes:
-            peak, x, y, z = climb(array, search.rules, beam[0], beam[1], beam[2])
+            peak, x, y, z = climb(array, search.from_beam, beam[0], beam[1], beam[2])
             across_horizon = (z < 0) != (beam[2] < -1e-12)
             if across_horizon and abs(power(array, splat(x), splat(y), splat(-z))[0] - peak) < 1e-9 * peak:
                 z = -z  # the climb has strayed to the lobe's mirror image

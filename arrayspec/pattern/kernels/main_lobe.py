@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 from arrayspec.model.kernels.circle import on_circle, sample_great_circle, scan
 from arrayspec.model.kernels.field import Array, Batch, pick
-from arrayspec.native.jit import ZERO, helper, kernel
+from arrayspec.native.jit import helper, kernel
 from arrayspec.native.lanes import splat
 from arrayspec.pattern.kernels.arcs import LAST, UNSAMPLED, ArcSearch, fill_samples, peaks_on_arcs, summit
 from arrayspec.pattern.kernels.ranking import HIGHER, NOISE, clear, vertex
@@ -22,6 +22,7 @@ from arrayspec.support.ndarrays import Floats
 TOP, PEAK, NULLS, NULL_POWERS, HALF_POWER, SHOULDERS, SHOULDER_SLOPES, COLUMNS = 0, 1, 2, 4, 6, 8, 10, 12
 _DB_PER_E = 10 / math.log(10)
 _PAST_NULL = 1.7  # samples must reach this many times as far as the first nulls, which takes in the first sidelobes
+_AT_BOTTOM = 0.005 / 360  # turns: a beam is at the bottom of a dip if the pattern is higher this far to both sides
 _RIVAL = 0.95  # a second top is refined if its samples reach this share of the peak
 _LEVELS_OUT = 0.4  # where the fall between two samples drops to this share of the one beside it, a dip may hide
 _STEEP = 0.1  # a shoulder at which the power changes by more than this share in one step is not refined
@@ -242,12 +243,18 @@ def _shoulder(
 
 
 @helper
-def _climb(samples: Floats) -> int:
-    """The higher of the two tops that are reached by going uphill from the beam, to either side."""
-    top = ZERO
+def _climb(array: Array, circle: Floats, samples: Floats) -> int:
+    """The top that is reached by going uphill from the beam; from the very bottom of a dip, the higher of two."""
+    downhill = 0
+    if min(_sample(samples, -1), _sample(samples, 1)) > _sample(samples, 0):
+        step = min(_AT_BOTTOM, 1 / len(samples))
+        near = scan(array, circle, -step, step)
+        if min(near[0], near[2]) < (1 - NOISE) * near[1] < max(near[0], near[2]):
+            downhill = 1 if near[2] < near[0] else -1
+    top = 0
     for side in range(1, -2, -2):
-        i = ZERO
-        while _sample(samples, i + side) > _sample(samples, i):
+        i = 0
+        while side != downhill and _sample(samples, i + side) > _sample(samples, i):
             i += side
         if _sample(samples, i) > (1 + NOISE) * _sample(samples, top):
             top = i
@@ -270,7 +277,7 @@ def _nearest_top(array: Array, arcs: ArcSearch, samples: Floats, lobe: Floats, f
 @helper
 def _find_main_lobe(array: Array, search: LobeSearch, samples: Floats, lobe: Floats) -> None:
     arcs, circle, count = search.arcs, search.arcs.circle, len(samples)
-    own_top = _climb(samples)
+    own_top = _climb(array, circle, samples)
     higher, settled = own_top, False
     while not settled:
         lobe[TOP], lobe[PEAK] = _refined_top(array, arcs, samples, higher)
@@ -284,6 +291,9 @@ def _find_main_lobe(array: Array, search: LobeSearch, samples: Floats, lobe: Flo
     if abs(top - own_top) > 1:
         before, after = int(lobe[HALF_POWER]), int(lobe[HALF_POWER + 1])
         lobe[TOP] = _nearest_top(array, arcs, samples, lobe, top - before, top + (after if after else count))
+        turns = math.ceil((top - before) / count - lobe[TOP])  # angles from the top must not go round the other way
+        if (lobe[TOP] + turns) * count < top + after:
+            lobe[TOP] += turns
     half = lobe[PEAK] / 2
     for k in range(2):
         side, steps = 2 * k - 1, int(lobe[HALF_POWER + k])

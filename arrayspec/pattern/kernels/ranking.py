@@ -10,7 +10,7 @@ A heap and a ranking both have rows of four numbers, of which the first is the o
 
 import math
 
-from arrayspec.native.jit import ZERO, helper
+from arrayspec.native.jit import helper
 from arrayspec.support.ndarrays import Floats
 
 HIGHER = 1 + 2e-6  # tops whose powers differ by less than this factor are equal
@@ -53,7 +53,7 @@ def push(heap: Floats, size: int, bound: float, a: float, b: float, c: float) ->
 @helper
 def pop(heap: Floats, size: int) -> int:
     """Remove the first row, which is the highest, and return the new size."""
-    last, k = size - 1, ZERO
+    last, k = size - 1, 0
     while 2 * k + 1 < last:
         child = 2 * k + 1
         if child + 1 < last and heap[child + 1, 0] > heap[child, 0]:

@@ -1,11 +1,11 @@
-"""A plan's terms as limits on ratios of linear functions of the autocorrelation.
+"""A plan's demands as limits on ratios of linear functions of the autocorrelation.
 
     term                   figure                       reference
     level in a zone        |F|^2 / shape                |F(beam)|^2; for a shaped beam `peak`, or under a floor `top`
     gain in a zone         |F|^2 / shape                the mean of |F|^2 over the sphere
     directivity            `peak`                       the same mean
     ripple                 `highest`                    `lowest`
-    taper loss             N c_0                        R(beam)
+    taper loss             c_0                          R(beam)
 
 The words in quotes are further unknowns. `highest` and `lowest` enclose |F|^2 / shape over the coverage. `top` is no
 lower than any |F|^2 there, and `peak` is no higher than the highest. Only that last statement is not linear.
@@ -16,15 +16,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from arrayspec.metrics.directivity import Directivity
-from arrayspec.metrics.gain import Gain, TaperLoss
-from arrayspec.metrics.levels import Ripple, ZoneLevel
-from arrayspec.metrics.widths import Pointing
-from arrayspec.pattern.beams import PENCIL, SHAPED
+from arrayspec.metrics.form import AT_BEAM, SUM, Amplitudes, ArrayFactor, Over, Power, Radiated, Tops
+from arrayspec.pattern.beams import PENCIL
+from arrayspec.pattern.peaks import HIGHEST, LOWEST
 from arrayspec.pattern.zones import WHOLE_REGION, Zone
+from arrayspec.plan.demands import Demand, demands
 from arrayspec.plan.plan import Plan
-from arrayspec.plan.terms import Side, Term
-from arrayspec.solvers.autocorrelation.line import Line
+from arrayspec.solvers.autocorrelation.line import EvenLine
 from arrayspec.support.ndarrays import Bools, Complexes, Floats
 
 PER_LOBE, FIRST_PER_LOBE = 160, 4  # samples on which masks are checked, and those that a program starts with
@@ -33,7 +31,7 @@ _UNKNOWNS = "cost", "peak", "top", "highest", "lowest"
 
 
 @dataclass(eq=False)
-class Samples:
+class PowerRows:
     """factor * R(psi) along a zone. The program has rows for those that are `kept`."""
 
     psi: Floats
@@ -47,38 +45,54 @@ class Samples:
 class Inequality(NamedTuple):
     """sign * (figure - bound) <= 0, for one form or for all of some samples. A form is a row, to be multiplied by x."""
 
-    figure: Samples | Floats
+    figure: PowerRows | Floats
     sign: float
     bound: Floats
 
 
-class Ratio(NamedTuple):
-    figures: list[Samples] | list[Floats]
+class LinearRatio(NamedTuple):
+    figures: list[PowerRows] | list[Floats]
     reference: Floats
+    offset_db: float = 0.0  # of the metric over this ratio
 
 
-def is_linear(plan: Plan, term: Term, side: Side) -> bool:
-    """Whether one side of a term is in the table above."""
-    kind, has_zone = term.kind, side.query.zone is not None
-    if term.limited and (term.weight or 0) < 0:
+def _is_peak(plan: Plan, power: Power) -> bool:
+    coverage = plan.beam.coverage
+    is_pointed = plan.beam.kind == PENCIL and plan.allowed.pointing_deg < WIDEST_POINTING_DEG
+    peak = Over(coverage.flattened()) if coverage else Tops() if is_pointed else None
+    return power.reduction == HIGHEST and power.source == peak
+
+
+def _is_one_row(power: Power) -> bool:
+    is_norm = power.reduction == SUM and isinstance(power.source, Radiated | Amplitudes)
+    return is_norm or power.source in (AT_BEAM, ArrayFactor())
+
+
+def _is_ripple(plan: Plan, demand: Demand) -> bool:
+    ends = [(power.reduction, power.source) for power in demand.powers]
+    return plan.beam.coverage is not None and ends == [(end, Over(plan.beam.coverage)) for end in (HIGHEST, LOWEST)]
+
+
+def is_linear(plan: Plan, demand: Demand) -> bool:
+    """Whether it is in the table above."""
+    form = demand.form
+    if len(form.powers) != 2 or not form.is_exact or form.db_per_decade:
         return False
-    if isinstance(kind, ZoneLevel) or (isinstance(kind, Gain) and has_zone):
-        return term.metric.in_db
-    if isinstance(kind, Directivity | Gain):
-        is_pointed = plan.beam.kind == PENCIL and plan.limits_on(Pointing)[1] < WIDEST_POINTING_DEG
-        has_peak = is_pointed or (plan.beam.kind == SHAPED and isinstance(kind, Directivity))
-        return has_peak and side.sign < 0 and side.query.polarization is None
-    return isinstance(kind, Ripple | TaperLoss) and side.sign > 0
+    figure, reference = form.powers
+    if _is_ripple(plan, demand):
+        return demand.side.sign > 0
+    is_mask = isinstance(figure.source, Over) and figure.reduction == demand.side.sign
+    is_figure = is_mask or _is_one_row(figure) or (_is_peak(plan, figure) and demand.side.sign < 0)
+    return is_figure and (_is_one_row(reference) or (bool(plan.beam.coverage) and _is_peak(plan, reference)))
 
 
 class Limits:
-    def __init__(self, line: Line) -> None:
+    def __init__(self, line: EvenLine) -> None:
         self.line, self.plan, self.size = line, line.plan, line.size + len(_UNKNOWNS)
         self.total = np.eye(self.size)[0]  # c_0, the sum of the squared amplitudes
         self.cost, self.peak, self.top, self.highest, self.lowest = np.eye(self.size)[line.size :]
         plan = self.plan
-        sides = [(term, side) for term in plan.terms for side in term.sides() if is_linear(plan, term, side)]
-        self.ratios = {(term, side.sign): self._ratio(term, side) for term, side in sides}
+        self.ratios = {(d.term, d.side.sign): self._ratio(d) for d in demands(plan) if is_linear(plan, d)}
         self.left_out = [t for t in plan.constraints if any((t, s.sign) not in self.ratios for s in t.sides())]
         self.has_ripple, self.has_peak = self._uses(self.lowest), self._uses(self.peak)
         self.definitions = self._definitions()
@@ -90,7 +104,7 @@ class Limits:
     def _uses(self, unknown: Floats) -> bool:
         return any(form is unknown for ratio in self.ratios.values() for form in (ratio.reference, *ratio.figures))
 
-    def samples(self, zone: Zone, polarization: str | None = None) -> list[Samples]:
+    def samples(self, zone: Zone, polarization: str | None = None) -> list[PowerRows]:
         """A lobe of the power pattern is at least pi / kR wide."""
         view, found = self.plan.view, []
         for part in zone.parts:
@@ -101,22 +115,27 @@ class Limits:
                 )
                 kept = np.arange(len(directions)) % (PER_LOBE // FIRST_PER_LOBE) == 0
                 kept[: len(part.points())] = kept[-1] = True
-                found.append(Samples(self.line.psi(directions), factor, kept))
+                found.append(PowerRows(self.line.psi(directions), factor, kept))
         return found
 
-    def _ratio(self, term: Term, side: Side) -> Ratio:
-        line, beam, zone = self.line, self.plan.view.beam[None], side.query.zone
-        if isinstance(term.kind, Ripple):
-            return Ratio([self.highest], self.lowest)
-        if isinstance(term.kind, TaperLoss):
-            return Ratio([self.plan.count * self.total], self.form(line.rows(line.psi(beam))[0]))
-        if not isinstance(term.kind, ZoneLevel):
-            reference = self.form(line.mean_power_row())
-            return Ratio(self.samples(zone, side.query.polarization) if zone else [self.peak], reference)
-        samples = self.samples(zone or WHOLE_REGION, side.query.polarization)
-        if self.plan.beam.kind == SHAPED:
-            return Ratio(samples, self.peak if side.sign > 0 else self.top)
-        return Ratio(samples, self.form(line.power_rows(beam)[0]))
+    def _row(self, power: Power) -> Floats:
+        line, beam = self.line, self.plan.view.beam[None]
+        if isinstance(power.source, Amplitudes):
+            return self.total
+        if isinstance(power.source, Radiated):
+            return self.form(line.mean_power_row())
+        return self.form((line.power_rows(beam) if power.source == AT_BEAM else line.rows(line.psi(beam)))[0])
+
+    def _ratio(self, demand: Demand) -> LinearRatio:
+        (figure, reference), sign, offset_db = demand.form.powers, demand.side.sign, demand.form.offset_db
+        if _is_ripple(self.plan, demand):
+            return LinearRatio([self.highest], self.lowest, offset_db)
+        below = self._row(reference) if _is_one_row(reference) else self.peak if sign > 0 else self.top
+        if _is_one_row(figure):
+            return LinearRatio([self._row(figure)], below, offset_db)
+        if isinstance(figure.source, Over) and figure.reduction == sign:
+            return LinearRatio(self.samples(figure.source.zone, figure.source.polarization), below, offset_db)
+        return LinearRatio([self.peak], below, offset_db)
 
     def _definitions(self) -> list[Inequality]:
         """What the further unknowns stand for. |AF|^2 is at most N c_0, by Cauchy and Schwarz."""
@@ -138,6 +157,6 @@ class Limits:
         for term in self.plan.constraints:
             for side in term.sides(margins):
                 if ratio := self.ratios.get((term, side.sign)):
-                    level = 10 ** ((side.limit + side.sign * slack * term.scale) / 10)
+                    level = 10 ** ((side.limit - ratio.offset_db + side.sign * slack * term.scale) / 10)
                     found += [Inequality(figure, side.sign, level * ratio.reference) for figure in ratio.figures]
         return found

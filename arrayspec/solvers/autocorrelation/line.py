@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from arrayspec.model.array import ArrayModel
 from arrayspec.model.feed import feed_matrix
 from arrayspec.pattern.accuracy import DENSE
 from arrayspec.plan.plan import Plan
@@ -20,7 +21,7 @@ def even_order(positions: Floats) -> Ints | None:
 
 
 @dataclass(frozen=True, eq=False)
-class Line:
+class EvenLine:
     plan: Plan
     order: Ints
 
@@ -28,13 +29,24 @@ class Line:
     def size(self) -> int:
         return 2 * len(self.order) - 1
 
+    def _unfed(self, amplitude: Floats) -> ArrayModel:
+        """The unknowns are of the weights as they are radiated."""
+        condition = self.plan.conditions[0]
+        return ArrayModel(condition.manifold, amplitude, 0 * amplitude, condition.steer)
+
+    def controls(self, weights: Complexes) -> Complexes:
+        """Those that give these weights, which are in the line's order."""
+        condition, uniform, found = self.plan.conditions[0], self.plan.uniform, np.empty_like(weights)
+        found[self.order] = weights
+        return np.asarray(found / (condition.amplitude(uniform) * np.exp(2j * np.pi * condition.phase(uniform)))[0])
+
     def psi(self, directions: Floats) -> Floats:
         condition, (first, second) = self.plan.conditions[0], self.plan.uniform.positions[0, self.order[:2]]
         return np.asarray(2 * np.pi * (condition.frequency_ratio * directions - condition.steer) @ (second - first))
 
     def element_power(self, directions: Floats, polarization: str | None = None) -> Floats:
         """|g|^2."""
-        model = self.plan.conditions[0].model(self.plan.uniform._replace(amplitude=np.eye(1, self.plan.count)))
+        model = self._unfed(np.eye(1, self.plan.count))
         return np.asarray((model.polarised(polarization) if polarization else model).power(directions)[0])
 
     def _rows(self, factors: Complexes) -> Floats:
@@ -51,7 +63,7 @@ class Line:
 
     def mean_power_row(self) -> Floats:
         """The same for the mean of |F|^2 over the sphere. The radiated-power matrix of such a line is Toeplitz."""
-        count, model = self.plan.count, self.plan.conditions[0].model(self.plan.uniform)
+        count, model = self.plan.count, self._unfed(self.plan.uniform.amplitude)
         matrix = model.power_matrix(feed_matrix(np.arange(count), 1.0, count), DENSE.least_rings)
         return self._rows(matrix[self.order[0], self.order])
 

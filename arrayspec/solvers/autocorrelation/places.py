@@ -52,7 +52,7 @@ class AnyOf(NamedTuple):
 class Places:
     def __init__(self, limits: Limits) -> None:
         self.limits, self.line, self.plan = limits, limits.line, limits.plan
-        self._kr, pointing_deg = self.plan.conditions[0].manifold.kr, self.plan.limits_on(Pointing)[1]
+        self._kr, pointing_deg = self.plan.conditions[0].manifold.kr, self.plan.allowed.pointing_deg
         self.pointing_deg = pointing_deg if pointing_deg < WIDEST_POINTING_DEG else None
         self.zone: Zone = self.plan.beam.coverage or Band(0, self.pointing_deg or 0.0)  # in which the peak lies
 

@@ -1,52 +1,54 @@
-"""When the autocorrelation applies. What its programs leave open is refined, and then left to the methods after it."""
+"""When the autocorrelation applies, and its stage. What its programs leave open is refined."""
 
 from arrayspec.pattern.beams import DIFFERENCE, SHAPED
+from arrayspec.plan.demands import demands
+from arrayspec.plan.plan import Plan
+from arrayspec.search.state import Search
 from arrayspec.solvers.autocorrelation.limits import is_linear
-from arrayspec.solvers.autocorrelation.line import Line, even_order
-from arrayspec.solvers.convex.solver import affordable_ns
-from arrayspec.solvers.convex.terms import is_floor
-from arrayspec.solvers.gradient import multistart
-from arrayspec.solvers.solver import Solver
+from arrayspec.solvers.autocorrelation.line import EvenLine, even_order
+from arrayspec.solvers.convex.terms import has_floor
+from arrayspec.solvers.minimax import multistart
 
 _CUBE_NS = 1500  # all programs together take about this for each cube of the number of elements
 
 
-class Autocorrelation(Solver):
-    @property
-    def hands_over(self) -> bool:
-        return True
+def accepts(plan: Plan) -> bool:
+    """A floor under one beam on one cut of an even line, whose weights can take every value, with one linear cost."""
+    amplitude, phase = plan.amplitude, plan.phase
+    if not (amplitude and phase and plan.size == amplitude.size + phase.size == 2 * plan.count):
+        return False
+    if (
+        plan.is_joint
+        or plan.states.any()
+        or not phase.periodic.all()
+        or len(plan.conditions) > 1
+        or not plan.view.is_cut
+    ):
+        return False
+    if even_order(plan.fixed.positions[0]) is None or not plan.conditions[0].manifold.shares_element:
+        return False
+    if not plan.conditions[0].amplitude(plan.uniform).all():  # an element has failed
+        return False
+    if plan.beam.kind == DIFFERENCE or not (plan.beam.kind == SHAPED or has_floor(plan)):
+        return False
+    linear = [demand.term for demand in demands(plan) if is_linear(plan, demand)]
+    costs = [term for term in plan.costs if term.weight]
+    return bool(linear) and len(costs) <= 1 and all(len(term.sides()) == 1 and term in linear for term in costs)
 
-    def refusal(self) -> str | None:
-        plan, costs = self.plan, [term for term in self.plan.costs if term.weight]
-        amplitude, phase = plan.amplitude, plan.phase
-        if plan.beam.kind == DIFFERENCE or not (plan.beam.kind == SHAPED or any(map(is_floor, plan.terms))):
-            return "there is no floor under a single beam"
-        if not (amplitude and phase and plan.size == amplitude.size + phase.size == 2 * plan.count):
-            return "the unknowns are not each element's amplitude and phase"
-        if plan.states.any() or not phase.periodic.all():
-            return "the weights cannot take every value"
-        if even_order(plan.fixed.positions[0]) is None or not plan.conditions[0].manifold.shares_element:
-            return "the elements are not alike and evenly spaced on a line"
-        if len(plan.conditions) > 1 or not plan.view.is_cut:
-            return "there is more than one cut"
-        if len(costs) > 1 or any(len(t.sides()) > 1 or not is_linear(plan, t, t.sides()[0]) for t in costs):
-            return "the cost is not linear in the power pattern"
-        if not any(is_linear(plan, term, side) for term in plan.terms for side in term.sides()):
-            return "no term is linear in the power pattern"
-        if _CUBE_NS * plan.count**3 > affordable_ns(self.search):
-            return "the linear programs would take too long"
-        return None
 
-    def description(self, passed_over: str) -> str:
-        return "linear program: on an even line, the power pattern is linear in the weights' autocorrelation"
+def needed_ns(plan: Plan) -> float:
+    return float(_CUBE_NS * plan.count**3)
 
-    def solve(self) -> None:
-        from arrayspec.solvers.autocorrelation.synthesis import Synthesis
 
-        search, order = self.search, even_order(self.plan.fixed.positions[0])
-        assert order is not None
-        synthesis = Synthesis(search, Line(self.plan, order))
-        synthesis.run()
-        search.unproved = synthesis.unproved
-        if not search.done and (best := search.archive.best()):
-            multistart.refine(search, [best.point])
+def solve(search: Search) -> None:
+    from arrayspec.solvers.autocorrelation.synthesis import Synthesis
+
+    search.begin("linear programs in the autocorrelation")
+    order = even_order(search.plan.fixed.positions[0])
+    assert order is not None
+    synthesis = Synthesis(search, EvenLine(search.plan, order))
+    synthesis.run()
+    search.unproved = synthesis.unproved
+    if not search.done and multistart.accepts(search.plan) and (best := search.archive.best()):
+        search.begin(multistart.STAGE)
+        multistart.refine(search, [best.point])

@@ -9,41 +9,38 @@ import numpy as np
 from arrayspec.metrics.widths import Pointing
 from arrayspec.pattern.accuracy import DENSE
 from arrayspec.plan import evaluate
+from arrayspec.search.state import Search
 from arrayspec.solvers.autocorrelation import factors
 from arrayspec.solvers.autocorrelation.limits import Limits
-from arrayspec.solvers.autocorrelation.line import Line
+from arrayspec.solvers.autocorrelation.line import EvenLine
 from arrayspec.solvers.autocorrelation.places import AnyOf, Places
-from arrayspec.solvers.autocorrelation.program import Outcome, PowerProgram
+from arrayspec.solvers.autocorrelation.program import PowerProgram, Solved
 from arrayspec.solvers.convex.basis import Basis, Symmetries
-from arrayspec.solvers.search import Search
 from arrayspec.support.ndarrays import Complexes, Floats
 from arrayspec.support.scores import INFEASIBLE
 
 _MARGINS = (0.1, 0.5, 2.0, 8.0)  # tried in turn, until the limits hold when the weights are measured
 _NUMERICAL_DB = 0.002  # taken off every bound
 _NEAR_ENOUGH_DB = 0.02  # branching ends when the bound is this near to the design
-_BRANCHING_SHARE = 0.6  # of the budget
+_BRANCHING_SHARE = 0.75  # of the budget
 _MOST_SLACK, _BISECTIONS = 64.0, 10  # in scales, for limits that cannot be met
 
 
 class Synthesis:
-    def __init__(self, search: Search, line: Line) -> None:
+    def __init__(self, search: Search, line: EvenLine) -> None:
         self.search, self.plan, self.line, self.limits = search, search.plan, line, Limits(line)
         self.cost = next((term for term in self.plan.costs if term.weight), None)
         self.program, self.places = PowerProgram(search, self.limits, self.cost), Places(self.limits)
         self._basis = Basis(self.plan, Symmetries.NONE)
         self._reached_db = math.inf  # by the best solution of a program for a design
-        self.unproved = "the budget ended first"
+        self.unproved = "the budget ended first; give a larger one"
 
     @property
     def _ran_out(self) -> bool:
-        budget = self.search.budget
-        return self.search.halted or max(budget.progress, budget.time_share) > _BRANCHING_SHARE
+        return self.search.halted or self.search.budget.progress > _BRANCHING_SHARE
 
     def _point(self, along_line: Complexes) -> Floats:
-        weights = np.empty_like(along_line)
-        weights[self.line.order] = along_line
-        return self._basis.point(self._basis.nearest(weights))[None]
+        return self._basis.point(self._basis.nearest(self.line.controls(along_line)))[None]
 
     def _offer(self, x: Floats) -> bool:
         """Return whether the design meets the limits."""
@@ -84,11 +81,11 @@ class Synthesis:
         terms = [t for t in self.limits.left_out if not (isinstance(t.kind, Pointing) and self.places.pointing_deg)]
         return [term.metric.name for term in terms] + ["amplitude"] * bool(self._basis.low.any())
 
-    def _relaxed(self, choices: list[AnyOf]) -> Outcome:
+    def _relaxed(self, choices: list[AnyOf]) -> Solved:
         inequalities = self.limits.constraints(0) + [each for choice in choices for each in choice.inequalities()]
         return self.program.solve(inequalities, enough_db=self._reached_db - _NEAR_ENOUGH_DB)
 
-    def _branch(self, root: Outcome, choices: list[AnyOf]) -> float:
+    def _branch(self, root: Solved, choices: list[AnyOf]) -> float:
         """The least cost of any case. The lowest is split, until its solution meets every choice and so is a design."""
         order = itertools.count()
         waiting = [(root.lower_db, next(order), root.x, choices)]
@@ -123,11 +120,12 @@ class Synthesis:
             search.prove_impossible("no power pattern of this line meets them all.")
         elif math.isfinite(lower_db) and self.cost:
             (side,) = self.cost.sides()
-            bound = self.cost.each({side.query: np.full((1, 1), side.sign * (lower_db - _NUMERICAL_DB))})
+            value = side.sign * (lower_db - _NUMERICAL_DB) + self.program.offset_db
+            bound = self.cost.each({side.query: np.full((1, 1), value)})
             search.raise_bound(float(bound[0, 0]))
             search.check_proof()
         if names := self._left_out():
-            self.unproved = f"the bound leaves out the limits on {' and '.join(dict.fromkeys(names))}"
+            self.unproved = f"the bound leaves out the limits on {' and '.join(dict.fromkeys(names))}; ease them"
         elif not self.plan.conditions[0].manifold.is_smooth:
             self.unproved = "with an element's table, the bound leaves out where the peak is"
         elif not self._ran_out:

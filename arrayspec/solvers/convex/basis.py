@@ -12,18 +12,15 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from arrayspec.geometry.symmetry import INVERSION, orbits, partners
-from arrayspec.model.element import COSINE
+from arrayspec.geometry.symmetry import INVERSION, cycle, orbits
 from arrayspec.model.feed import Feed, feed_matrix
+from arrayspec.numerics.cone_program import Program
+from arrayspec.operators import symmetry
 from arrayspec.plan.conditions import Design
 from arrayspec.plan.plan import Plan
-from arrayspec.plan.variables import Variable
-from arrayspec.solvers.convex.program import Program
 from arrayspec.support.ndarrays import Complexes, Floats, Ints
 
-_EXACT = 1e-10
 _OFF = 1e-7  # of the largest weight: an interior-point method leaves a weight that should be zero about this large
-_REFLECTIONS = np.diag([-1.0, 1, 1]), np.diag([1.0, -1, 1]), np.array([[0.0, 1, 0], [1, 0, 0], [0, 0, 1]])
 
 
 class Symmetries(enum.IntEnum):
@@ -47,36 +44,6 @@ class WeightBounds(NamedTuple):
         return bool(self.low.any() or not self.high.all())
 
 
-def _cycle(group: Ints) -> Ints:
-    """A permutation that takes each element to the next one of its group, and the last back to the first."""
-    order = np.argsort(group, kind="stable")
-    following = np.empty_like(order)
-    for members in np.split(order, np.flatnonzero(np.diff(group[order])) + 1):
-        following[members] = np.roll(members, -1)
-    return following
-
-
-def _ties(variable: Variable) -> Ints:
-    bounds = variable.bounds
-    return _cycle(np.where(bounds.span != 0, bounds.source, -1 - np.arange(len(bounds.span))))
-
-
-def _keeps_problem(plan: Plan, reflection: Floats) -> bool:
-    manifold = plan.conditions[0].manifold
-    looks = manifold.frames[0, 0, 2]
-    keeps_element = manifold.is_isotropic or (
-        manifold.element.shape == COSINE and np.allclose(reflection @ looks, looks)
-    )
-    zones = [query.zone for query in plan.queries if query.zone]
-    return (
-        keeps_element
-        and not plan.view.is_cut
-        and (plan.beam.axis is None or abs(plan.beam.across @ reflection @ plan.beam.across) == 1)
-        and all(np.allclose(reflection @ c.view.beam, c.view.beam, 0, _EXACT) for c in plan.conditions)
-        and all(zone.is_kept_by(c.view, reflection) for zone in zones for c in plan.conditions)
-    )
-
-
 class Basis:
     """The weights are `feed @ z` on top of the phases of `design`."""
 
@@ -89,33 +56,25 @@ class Basis:
 
         # Elements in one group have equal weights. A tie on only one of amplitude and phase is not linear, and is left
         # out.
-        index, ties = plan.subarray_index(), _ties(self.amplitude)
-        self._subarrays = np.arange(plan.count) if index is None else index
-        tied = [_cycle(self._subarrays)]
-        if self.phase is None or np.array_equal(ties, _ties(self.phase)):
-            tied.append(ties)
-        self.ties = orbits(plan.count, tied)  # the groups that the spec itself makes
-        opposite = self._partners(INVERSION) if symmetries else None
-        equal = [self._partners(r) for r in _REFLECTIONS if symmetries is Symmetries.ALL and _keeps_problem(plan, r)]
-        equal += [*tied, None if self.phase else opposite]
+        index, ties = plan.subarray_index(), cycle(self.amplitude.groups)
+        equal: list[Ints | None] = [None if index is None else cycle(index)]
+        if self.phase is None or np.array_equal(ties, cycle(self.phase.groups)):
+            equal.append(ties)
+        is_plain = plan.conditions[0].manifold.shares_element and not (self.design.phase.any() or plan.phase_states)
+        is_plain &= not plan.blocks and all(symmetry.is_fed_evenly(plan, condition) for condition in plan.conditions)
+        opposite = symmetry.twins(plan, INVERSION) if symmetries and is_plain else None
+        equal += [symmetry.mirror_twins(plan, mirror) for mirror in symmetry.MIRRORS if symmetries is Symmetries.ALL]
+        equal.append(None if self.phase else opposite)
         group = orbits(plan.count, [twin for twin in equal if twin is not None])
         self.first = np.unique(group, return_index=True)[1]  # one element of each group
         self.feed: Feed = feed_matrix(group, 1.0, len(self.first))
+        if opposite is None:  # a group whose elements have all failed would be an unknown that nothing holds
+            works = np.bincount(group, np.sum([c.amplitude(self.design)[0] for c in plan.senders], 0)) > 0
+            self.first, self.feed = self.first[works], self.feed[:, np.flatnonzero(works)]
         if self.phase is not None:
             self.feed = _complex_feed(self.feed, None if opposite is None else group[opposite[self.first]])
         self.size: int = self.feed.shape[1]
         self.lengths: Floats = np.sqrt((abs(self.feed) ** 2).sum(0))  # of its columns, which are orthogonal
-
-    def _partners(self, transform: Floats) -> Ints | None:
-        """The element that a symmetry takes each to, if it keeps the layout, the fixed phases, bounds and subarrays."""
-        plan = self.plan
-        if not plan.conditions[0].manifold.shares_element or self.design.phase.any() or plan.phase_states:
-            return None
-        twin = partners(plan.fixed.positions[0], transform, _EXACT)
-        if twin is None or (self.low != self.low[twin]).any() or (self.high != self.high[twin]).any():
-            return None
-        images = self._subarrays[twin]
-        return twin if np.array_equal(images, images[_cycle(self._subarrays)]) else None
 
     def nearest(self, weights: Complexes) -> Floats:
         """The controls that come nearest to some weights [N]."""
@@ -158,14 +117,11 @@ class Basis:
 
     def point(self, z: Floats) -> Floats:
         """The point of the unit cube, scaled so that some amplitude is at its upper bound."""
-        weights, able = self.feed @ z, self.high > 0
-        size = np.where(np.abs(weights) > _OFF * np.abs(weights).max(), np.abs(weights), 0.0)
-        point = np.zeros(self.plan.size)
-        point[self.amplitude.columns] = self.amplitude.shares(size / max((size[able] / self.high[able]).max(), 1e-300))
-        if self.phase is not None:
-            phase_deg = np.degrees(np.angle(weights)).round(9) + self._common_phases()[0]
-            point[self.phase.columns] = self.phase.shares(phase_deg)
-        return point
+        weights = self.feed @ z
+        weights = np.where(np.abs(weights) > _OFF * np.abs(weights).max(), weights, 0.0)
+        return self.plan.with_weights(
+            np.zeros(self.plan.size), weights * np.exp(1j * math.radians(self._common_phases()[0]))
+        )
 
 
 def _complex_feed(groups: Feed, opposite: Ints | None) -> Feed:

@@ -13,10 +13,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from arrayspec.numerics.cone_program import levelled
 from arrayspec.solvers.convex.basis import Basis, Symmetries
 from arrayspec.solvers.convex.exchange import Exchange, Limit, MaskProblem
 from arrayspec.solvers.convex.peaks import Peak, beside
-from arrayspec.solvers.convex.program import levelled
 from arrayspec.solvers.convex.relaxation import EXACT, Ceiling, Relaxation
 from arrayspec.solvers.convex.rows import stacked
 from arrayspec.support.ndarrays import Complexes, Floats
@@ -24,7 +24,6 @@ from arrayspec.support.ndarrays import Complexes, Floats
 BROKEN = 1 + 2e-5  # a common factor on the limits that is surely above 1
 _WIDEST_ALLOWANCE = 3.0  # a cell that needs more is split without being solved
 _MOST_CELLS = 1500
-_BUDGET_SHARE = 0.4
 
 
 class Cell(NamedTuple):
@@ -47,12 +46,12 @@ class Cells:
         """Without a `peak`, the reference is the anchor's, whose direction is known."""
         assert relaxation.anchor is not None
         self.relaxation, self.peak, self.anchor = relaxation, peak, relaxation.anchor
-        self.view, self.radius = self.anchor.mask.condition.view, math.radians(pointing_deg)
+        self.view, self.radius = self.anchor.condition.view, math.radians(pointing_deg)
         self.places, self.is_complex = len(self.view.planes) if peak else 0, relaxation.plan.phase is not None
         fields = relaxation.anchor_rows
         if peak:
             corners = self.radius * np.array(list(itertools.product((-1, -0.4, 0, 0.7, 1), repeat=self.places)))
-            fields = np.hstack(list(relaxation.unfolded.field(self.anchor.mask.condition, beside(self.view, corners))))
+            fields = np.hstack(list(relaxation.unfolded.field(self.anchor.condition, beside(self.view, corners))))
         axes, sizes, _ = np.linalg.svd(fields if self.is_complex else stacked(fields), full_matrices=False)
         self.axes = axes[:, sizes > EXACT * sizes[0]].conj().T
         self.exchange = relaxation.exchange
@@ -88,7 +87,7 @@ class Cells:
         """The parts [axes, C] of the reference field at the cell's centre."""
         rows, offset = self.exchange.rows, cell.centre[: self.places]
         if self.peak:
-            fields = rows.field(self.anchor.mask.condition, beside(self.view, offset[None]))[0]
+            fields = rows.field(self.anchor.condition, beside(self.view, offset[None]))[0]
         else:
             fields = rows.reference(self.anchor)
         return np.asarray(self.axes @ (fields if self.is_complex else stacked(fields)))
@@ -115,11 +114,9 @@ class Cells:
     def exclude(self, cost: float) -> bool:
         """Whether it is shown that no design costs this little. The cells that look most able to go first."""
         search, order = self.exchange.search, itertools.count()
-        budget = search.budget
-        until = max(budget.progress, budget.time_share) + _BUDGET_SHARE
         waiting = [(0.0, next(order), cell) for cell in self._first()]
         for _ in range(_MOST_CELLS):
-            if not waiting or search.halted or max(budget.progress, budget.time_share) > until:
+            if not waiting or search.halted:
                 break
             lower, _, cell = heapq.heappop(waiting)
             for_place, for_phase = self._allowances(cell, cost)

@@ -12,18 +12,17 @@ from typing import NamedTuple
 import numpy as np
 
 from arrayspec.metrics.jacobian import DB_PER_NEPER
-from arrayspec.metrics.levels import Level
+from arrayspec.numerics.cone_program import Program
+from arrayspec.numerics.interior_point import Status
+from arrayspec.operators.patches import Patch, distinct
 from arrayspec.pattern.accuracy import FINE
 from arrayspec.pattern.sampled import SampledPattern
 from arrayspec.plan import evaluate
 from arrayspec.plan.terms import Term
+from arrayspec.search.state import Search
 from arrayspec.solvers.convex.basis import Basis, WeightBounds
-from arrayspec.solvers.convex.interior_point import Status
-from arrayspec.solvers.convex.program import Program
-from arrayspec.solvers.convex.rows import Rows, polarised
+from arrayspec.solvers.convex.rows import Rows
 from arrayspec.solvers.convex.terms import Ratio
-from arrayspec.solvers.masks import Mask, distinct
-from arrayspec.solvers.search import Search
 from arrayspec.support.ndarrays import Complexes, Floats
 
 _ROUNDS = 40
@@ -55,7 +54,7 @@ class Limit:
 
     @property
     def term(self) -> Term:
-        return self.ratio.mask.term
+        return self.ratio.term
 
     @property
     def is_norm(self) -> bool:
@@ -88,26 +87,26 @@ class Exchange:
         self._known: dict[object, Complexes] = {}  # the rows with which each mask's last solution ended
         self._probe = basis.design_of(np.random.default_rng(0).standard_normal(basis.size))
 
-    def _new_rows(self, mask: Mask, directions: Floats) -> Complexes:
+    def _new_rows(self, mask: Patch, directions: Floats) -> Complexes:
         """The field over the mask's shape, in those of some directions that symmetry does not make alike."""
-        name, shape = mask.term.highest.polarization, mask.shape(directions)
-        kept = distinct(polarised(mask.condition.model(self._probe), name).power(directions)[0] / shape**2)
+        name, shape = mask.polarization, mask.shape(directions)
+        kept = distinct(mask.polarised(mask.condition.model(self._probe)).power(directions)[0] / shape**2)
         return self.rows.field(mask.condition, directions[kept], name) / shape[kept, None, None]
 
     @staticmethod
-    def _key(mask: Mask) -> object:
-        return mask.term, mask.condition, mask.view, mask.zone, mask.hole and mask.hole.spread
+    def _key(ratio: Ratio) -> object:
+        return ratio.term, ratio.patch._replace(hole=None), ratio.patch.hole and ratio.patch.hole.spread
 
     def limit(self, ratio: Ratio, reference: Floats) -> Limit:
-        mask, key = ratio.mask, self._key(ratio.mask)
+        mask, key = ratio.patch, self._key(ratio)
         if ratio.is_norm:
-            return Limit(ratio, reference, self.rows.norm(ratio), mask.limit_db, mask.is_cost)
+            return Limit(ratio, reference, self.rows.norm(ratio), ratio.demand.limit_db, ratio.is_cost)
         if key not in self._known:
             step = _CUT_STEP if mask.view.is_cut else _GRID_STEP
             self._known[key] = self._new_rows(
                 mask, mask.sample(_STEP_IF_FEW if self.basis.size < _FEW_UNKNOWNS else step)
             )
-        return Limit(ratio, reference, self._known[key], mask.limit_db, mask.is_cost)
+        return Limit(ratio, reference, self._known[key], ratio.demand.limit_db, ratio.is_cost)
 
     def _program(self, problem: MaskProblem, z: Floats, levels: dict[Term, float]) -> tuple[Program, Floats]:
         """The program and its cost. The unknowns are z, a factor on each cost's last level, and the bounds' scale.
@@ -130,8 +129,8 @@ class Exchange:
                 level, at = levels[term], size + list(levels).index(term)
                 top, floor = form(np.ones(1), at), max(limit.level, _DEEPEST_COST) / level
                 # Several costs in dB are a concave sum, whose tangent is minimised again and again.
-                is_ratio = isinstance(term.kind, Level) and term.kind.as_ratio
-                cost[at] = abs(term.weight or 0) * (level if is_ratio else DB_PER_NEPER)
+                demand = limit.ratio.demand
+                cost[at] = abs(term.weight or 0) * demand.form.per_db(demand.value(DB_PER_NEPER * math.log(level)))
             elif levels:
                 level, top, floor = limit.level, form(limit.reference / reference), 0.0
             else:
@@ -144,20 +143,20 @@ class Exchange:
 
     def _add_lobes(self, limit: Limit, z: Floats, allowed: float) -> bool:
         """Add the directions of lobes that stand above `allowed`. Return whether any did by more than the tolerance."""
-        mask, tolerance = limit.ratio.mask, _COST_TOLERANCE if limit.is_cost else _LIMIT_TOLERANCE
-        if limit.is_norm or not mask.zone.outline(mask.view):
+        mask, tolerance = limit.ratio.patch, _COST_TOLERANCE if limit.is_cost else _LIMIT_TOLERANCE
+        if limit.is_norm or not mask.is_extended:
             return False
-        model = polarised(mask.condition.model(self.basis.design_of(z)), mask.term.highest.polarization)
+        model = mask.polarised(mask.condition.model(self.basis.design_of(z)))
         keep = min(_MOST_NEW_ROWS, 40 + 3 * self.search.plan.count)
         (power,), (directions,) = SampledPattern(model, mask.view, FINE, keep).extremes(mask.zone)
-        above = (power > (allowed * (1 + tolerance / 5)) ** 2) & mask.covers(directions)
+        above = (power > (allowed * (1 + tolerance / 5)) ** 2) & mask.clears_hole(directions)
         if not above.any():
             return False
         highest = np.sqrt(power[above].max())
         if highest < _SETTLING * allowed:
             limit.rows = limit.rows[np.linalg.norm(limit.rows @ z, axis=1) > _SLACK_ROW * allowed]
         limit.rows = np.concatenate([limit.rows, self._new_rows(mask, directions[above])])
-        self._known[self._key(mask)] = limit.rows
+        self._known[self._key(limit.ratio)] = limit.rows
         return bool(highest > allowed * (1 + tolerance))
 
     def _needs_round(
@@ -187,15 +186,15 @@ class Exchange:
         levels = {limit.term: _FIRST_LEVEL for limit in problem.limits if limit.is_cost}
         z, outcome, offers = problem.beam if z is None else z, None, math.isinf(enough)
         for _ in range(_ROUNDS):
-            if search.budget.halted or problem.beam @ z <= 0:
+            if search.halted or problem.beam @ z <= 0:
                 break
             z = z / (problem.beam @ z)
             program, cost = self._program(problem, z, levels)
-            solution = program.solve(cost, program.form(problem.beam, constant=-1), lambda: search.budget.halted)
+            solution = program.solve(cost, program.form(problem.beam, constant=-1), lambda: search.halted)
             work_ns = _NS_PER_MULTIPLICATION * solution.work + _SCORING_SLOWDOWN * search.effort_ns
             if solution.status is not Status.SOLVED:
                 search.spend(0, work_ns)
-                self.broke_down |= solution.status is Status.BROKE_DOWN and not search.budget.halted
+                self.broke_down |= solution.status is Status.BROKE_DOWN and not search.halted
                 if solution.status is Status.INFEASIBLE and not offers and not levels:
                     return Outcome(z, math.inf, True)
                 if not levels or all(limit.is_cost for limit in problem.limits):

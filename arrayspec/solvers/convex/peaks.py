@@ -33,7 +33,7 @@ def beside(view: View, offsets: Floats) -> Floats:
 
 class Peak:
     def __init__(self, relaxation: Relaxation, ratio: Ratio) -> None:
-        self.rows, self.condition, self.view = relaxation.unfolded, ratio.mask.condition, ratio.mask.condition.view
+        self.rows, self.condition, self.view = relaxation.unfolded, ratio.condition, ratio.condition.view
         self.root = self.rows.norm(ratio)
         powers = (self.root**2).sum(1)
         if ratio.by_radiation:  # rows that are zero have lost their directions

@@ -10,16 +10,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from arrayspec.metrics.levels import SidelobeLevel
-from arrayspec.metrics.widths import HalfPowerWidth, NullWidth
+from arrayspec.metrics.widths import centred
 from arrayspec.model.element import TABLE
-from arrayspec.pattern.zones import Band
-from arrayspec.solvers import main_lobe
+from arrayspec.numerics.cone_program import levelled
+from arrayspec.operators.patches import fields
+from arrayspec.pattern.zones import WHOLE_REGION, Band
 from arrayspec.solvers.convex.basis import Basis, Symmetries
 from arrayspec.solvers.convex.exchange import Exchange, MaskProblem
-from arrayspec.solvers.convex.program import levelled
 from arrayspec.solvers.convex.rows import Rows
-from arrayspec.solvers.convex.terms import Against, Ratio, convex_ratios, level_db_at
+from arrayspec.solvers.convex.terms import Against, Ratio, convex_ratios
 from arrayspec.support.lazy import lazy
 from arrayspec.support.ndarrays import Complexes, Floats
 
@@ -36,32 +35,36 @@ class Ceiling(NamedTuple):
 
 def _in_phase_everywhere(basis: Basis, ratio: Ratio) -> bool:
     """Whether the field at the beam is the sum of the amplitudes, which no direction can exceed."""
-    condition = ratio.mask.condition
-    if basis.phase or condition.manifold.is_realised or condition.manifold.element.shape == TABLE:
+    condition = ratio.condition
+    if (
+        basis.phase
+        or len(condition.senders) > 1
+        or condition.manifold.is_realised
+        or condition.manifold.element.shape == TABLE
+    ):
         return False
-    each = condition.model(basis.design).steering_matrix(condition.view.beam[None])[0]
-    return condition.manifold.element.vector is None and np.isclose(
-        np.linalg.norm(each.sum(1)), each.shape[1], EXACT, 0
-    )
+    at_beam = np.linalg.norm(fields(condition, basis.design, condition.view.beam[None])[0].sum(1))
+    amplitudes = condition.amplitude(basis.design).sum()
+    return condition.manifold.element.vector is None and bool(np.isclose(at_beam, amplitudes, EXACT, 0))
 
 
 def _necessary(ratio: Ratio, basis: Basis, width_deg: float) -> Ratio | None:
     """What every design meets whose term holds, if there is such a thing. `width_deg` limits the first-null width."""
-    mask = ratio.mask
+    mask = ratio.patch
     view, manifold = mask.view, mask.condition.manifold
-    if isinstance(mask.term.kind, HalfPowerWidth) or (ratio.against is Against.PEAK and mask.term.highest.polarization):
+    if not ratio.demand.form.is_exact or (ratio.against is Against.PEAK and mask.polarization):
         return None
-    if not isinstance(mask.term.kind, SidelobeLevel):
+    if mask.hole is None:
         return ratio
-    if not (view.is_cut and width_deg < 180 and _in_phase_everywhere(basis, ratio)):
+    if not (view.is_cut and width_deg < 180 and mask.zone == WHOLE_REGION and _in_phase_everywhere(basis, ratio)):
         return None
     # The beam is then the main lobe's peak, so nothing farther from it than the lobe's whole width is part of that
     # lobe. Only a pattern that is even in sin(theta) about the beam has half of its main lobe on each side.
-    middle = main_lobe.centred(view, width_deg)
+    middle = centred(view, width_deg)
     visible = abs(middle.theta_deg) + width_deg / 2 < 90 - 1e-6
     if view.ends_at_horizon and manifold.is_flat and manifold.is_isotropic and visible:
-        return ratio._replace(mask=mask._replace(view=middle, zone=Band(width_deg / 2), hole=None))
-    return ratio._replace(mask=mask._replace(zone=Band(width_deg), hole=None))
+        return ratio._replace(patch=mask._replace(view=middle, zone=Band(width_deg / 2), hole=None))
+    return ratio._replace(patch=mask._replace(zone=Band(width_deg), hole=None))
 
 
 def _multiple(own: Complexes, of: Complexes) -> float:
@@ -77,16 +80,16 @@ class Relaxation:
 
     def __init__(self, exchange: Exchange) -> None:
         self.exchange, self.plan = exchange, exchange.search.plan
-        width = min(self.plan.limits_on(NullWidth)[1], 180)
+        width = min(self.plan.allowed.null_width_deg, 180)
         found = (_necessary(ratio, exchange.basis, width) for ratio in convex_ratios(self.plan, width, 0, 0))
         ratios = [ratio for ratio in found if ratio]
         costs = [term for term in self.plan.costs if term.weight]
         # With two limits a cost is not monotonic in the level.
         single = costs[0] if len(costs) == 1 and len(costs[0].sides()) == 1 else None
-        self.ratios = [ratio for ratio in ratios if not ratio.mask.is_cost or ratio.mask.term is single]
-        self.cost = next((ratio for ratio in self.ratios if ratio.mask.is_cost), None)
-        fields = [ratio for ratio in self.ratios if ratio.against is not Against.NORM]
-        self.anchor = max(fields, key=lambda ratio: ratio.mask.is_cost, default=None)
+        self.ratios = [ratio for ratio in ratios if not ratio.is_cost or ratio.term is single]
+        self.cost = next((ratio for ratio in self.ratios if ratio.is_cost), None)
+        of_fields = [ratio for ratio in self.ratios if ratio.against is not Against.NORM]
+        self.anchor = max(of_fields, key=lambda ratio: ratio.is_cost, default=None)
 
     @lazy
     def unfolded(self) -> Rows:
@@ -108,16 +111,16 @@ class Relaxation:
         anchor = self.anchor
         if anchor is None or anchor.against is Against.ARRAY_FACTOR:
             return None
-        condition = anchor.mask.condition
-        peaks = [r for r in self.ratios if r.against is Against.PEAK and r.mask.condition is condition]
+        condition = anchor.condition
+        peaks = [r for r in self.ratios if r.against is Against.PEAK and r.condition is condition]
         at_beam = [r for r in peaks if abs(_multiple(self._references[r], self.anchor_rows) - 1) < EXACT]
-        return max(at_beam, key=lambda ratio: ratio.mask.is_cost, default=None)
+        return max(at_beam, key=lambda ratio: ratio.is_cost, default=None)
 
     def level(self, ratio: Ratio, cost: float | None) -> float:
         """The most that a ratio is in a design that meets the limits and costs no more than this."""
-        if not ratio.mask.is_cost:
-            return float(10 ** (ratio.mask.limit_db / 20))
-        return math.inf if cost is None else float(10 ** (level_db_at(ratio, cost) / 20))
+        if not ratio.is_cost:
+            return float(10 ** (ratio.demand.limit_db / 20))
+        return math.inf if cost is None else float(10 ** (ratio.level_db_at(cost) / 20))
 
     def sizes(self, ratio: Ratio) -> Floats:
         """With amplitudes alone, the row whose product with the unfolded controls is the most that a reference is."""
@@ -138,14 +141,15 @@ class Relaxation:
 
     def _field_ceiling(self, ratio: Ratio, ceiling: Ceiling, by_sizes: bool) -> float:
         assert self.anchor is not None
-        own, anchor, manifold = self._references[ratio], self.anchor_rows, ratio.mask.condition.manifold
+        own, anchor, manifold = self._references[ratio], self.anchor_rows, ratio.condition.manifold
         if by_sizes:
             own, anchor = self.sizes(ratio).astype(complex), self.sizes(self.anchor).astype(complex)
         if ratio.against is not Against.PEAK:
             return _multiple(own, anchor) * ceiling.anchor
-        most = ceiling.peak if ratio.mask.condition is self.anchor.mask.condition else math.inf
+        most = ceiling.peak if ratio.condition is self.anchor.condition else math.inf
         if by_sizes and not manifold.is_realised and manifold.element.shape != TABLE and not manifold.element.vector:
-            most = min(most, _multiple(self.unfolded.basis.lengths.astype(complex) ** 2, anchor))  # all in phase
+            all_in_phase = abs(self.unfolded.radiated(ratio.condition)).sum(0)
+            most = min(most, _multiple(all_in_phase.astype(complex), anchor))
         return most
 
     def problem(self, exchange: Exchange, ceiling: Ceiling, cost: float | None, by_sizes: bool = False) -> MaskProblem:
@@ -157,7 +161,7 @@ class Relaxation:
                 self.level(other, cost) * most[other]
                 for other in self._references
                 if other.against in (Against.PEAK, Against.POINT)
-                and (other.mask.condition, other.by_radiation) == (ratio.mask.condition, ratio.by_radiation)
+                and (other.condition, other.by_radiation) == (ratio.condition, ratio.by_radiation)
             ]
             most[ratio] = min(norms, default=math.inf)
         limits = [exchange.limit(r, most[r] * ceiling.row) for r in self.ratios if math.isfinite(most[r])]
@@ -167,5 +171,5 @@ class Relaxation:
         """The same, with its cost as one more limit."""
         for limit in problem.limits:
             if limit.is_cost:
-                limit.level_db, limit.is_cost = level_db_at(limit.ratio, cost), False
+                limit.level_db, limit.is_cost = limit.ratio.level_db_at(cost), False
         return problem

@@ -14,24 +14,19 @@ from typing import cast
 import numpy as np
 
 from arrayspec.geometry.directions import along
-from arrayspec.metrics.difference import LobeImbalance
-from arrayspec.metrics.directivity import Directivity
-from arrayspec.metrics.gain import Gain, TaperLoss
-from arrayspec.metrics.levels import SidelobeLevel
-from arrayspec.metrics.widths import HalfPowerWidth, NullWidth, Pointing
-from arrayspec.pattern.accuracy import DENSE, FINE
+from arrayspec.metrics.widths import NullWidth
+from arrayspec.operators import lobes
+from arrayspec.operators.patches import beam_polarisation
+from arrayspec.pattern.accuracy import FINE
 from arrayspec.pattern.beam_patterns import DifferencePattern
 from arrayspec.pattern.beams import DIFFERENCE
-from arrayspec.plan import evaluate
 from arrayspec.plan.conditions import Condition
 from arrayspec.plan.linearise import MARGINS
 from arrayspec.plan.plan import Plan
-from arrayspec.solvers import main_lobe
-from arrayspec.solvers.archive import Found, score_of
+from arrayspec.search.archive import Found, score_of
 from arrayspec.solvers.convex.exchange import Exchange, MaskProblem
 from arrayspec.solvers.convex.rows import Rows, tangent
 from arrayspec.solvers.convex.terms import Against, Ratio, convex_ratios
-from arrayspec.solvers.masks import beam_polarisation
 from arrayspec.support.ndarrays import Floats
 
 _MASK_MARGINS = 2  # one for the limit, and one for the exchange method's tolerance
@@ -63,9 +58,9 @@ class _Tangents:
 
     def reference(self, ratio: Ratio) -> Floats:
         """The mean of two lobes is no higher than the higher one, and favours neither."""
-        mask = ratio.mask
+        mask = ratio.patch
         if ratio.against is Against.PEAK:
-            return np.asarray(np.mean(self.at_tops(mask.condition, mask.term.highest.polarization), 0))
+            return np.asarray(np.mean(self.at_tops(mask.condition, mask.polarization), 0))
         if ratio.against is Against.BEAM and mask.condition.beam.kind == DIFFERENCE:
             return np.asarray(np.mean(self.at_tops(mask.condition), 0))
         return tangent(self.rows.reference(ratio), self.z)
@@ -102,7 +97,13 @@ class _Tangents:
 
 
 def _has_width(plan: Plan) -> bool:
-    return any(term.wants_low for term in plan.terms_of(SidelobeLevel, NullWidth))
+    return any(term.wants_low for term in plan.terms if term.kind.by_nulls)
+
+
+def tries_widths(plan: Plan) -> bool:
+    """With nothing but levels to lower, the widest main lobe that is allowed is the best."""
+    wants_narrow = any(term.metric.holds_beam and (term.weight or not term.kind.by_nulls) for term in plan.terms)
+    return _has_width(plan) and (wants_narrow or plan.allowed.null_width_deg >= 180)
 
 
 def _follow(rows: Rows, flanks: list[tuple[Condition, Floats]], problem: MaskProblem, z: Floats) -> None:
@@ -111,7 +112,7 @@ def _follow(rows: Rows, flanks: list[tuple[Condition, Floats]], problem: MaskPro
         limit.reference = tangents.reference(limit.ratio)
     problem.beam = max(problem.limits, key=lambda limit: limit.is_cost).reference
     problem.negative = [row for c, directions in flanks for row in tangents.in_phase(c, directions, c.view.beam)]
-    pointing, imbalance = plan.limits_on(Pointing)[1], plan.limits_on(LobeImbalance)[1]
+    pointing, imbalance = plan.allowed.pointing_deg, plan.allowed.imbalance_db
     for condition in plan.conditions if plan.phase else ():
         if pointing < _LOOSE_POINTING_DEG:
             problem.negative += tangents.pointing(condition, pointing)
@@ -128,7 +129,7 @@ def _start(exchange: Exchange, ratios: list[Ratio]) -> Floats:
     basis, condition = exchange.basis, exchange.search.plan.conditions[0]
     if condition.beam.kind == DIFFERENCE:
         return basis.nearest(np.ones(basis.plan.count, complex))
-    at_point = [ratio for ratio in ratios if ratio.against is Against.POINT and ratio.mask.is_cost]
+    at_point = [ratio for ratio in ratios if ratio.against is Against.POINT and ratio.is_cost]
     if at_point and basis.phase:
         fields = exchange.rows.reference(at_point[0])
         return tangent(fields, np.ones(basis.size)) / basis.lengths**2
@@ -139,9 +140,9 @@ def _start(exchange: Exchange, ratios: list[Ratio]) -> Floats:
 def _solve(exchange: Exchange, width_deg: float) -> Floats | None:
     plan, bounds = exchange.search.plan, exchange.basis.restricted_bounds()
     ratios = convex_ratios(plan, width_deg, _MASK_MARGINS, _NORM_MARGINS)
-    flanks = main_lobe.flanks(plan, width_deg) if _has_width(plan) and plan.beam.kind != DIFFERENCE else []
+    flanks = lobes.flanks(plan, width_deg) if _has_width(plan) and plan.beam.kind != DIFFERENCE else []
     z, follow = _start(exchange, ratios), functools.partial(_follow, exchange.rows, flanks)
-    if not z.any():
+    if not (z.any() and ratios):
         return None
     problem = MaskProblem([exchange.limit(ratio, z) for ratio in ratios], z, bounds, follow=follow)
     follow(problem, z)
@@ -157,19 +158,13 @@ def designs(exchange: Exchange) -> list[Found]:
     def design(width_deg: float) -> None:
         z = None if found and search.done else _solve(exchange, width_deg)
         if z is not None:
-            point = exchange.basis.point(z)[None]
-            score = evaluate.score(plan, point, DENSE)
-            search.archive.offer(point, score, dense=True)
-            found[width_deg] = Found(float(score[0]), point[0])
+            found[width_deg] = search.confirm(exchange.basis.point(z))
 
-    widths = plan.terms_of(NullWidth)
-    widest = min([180.0, *(term.limits(MARGINS)[1] for term in widths if term.weight is None)])
-    # With nothing but levels to lower, the widest main lobe that is allowed is the best.
-    wants_narrow = plan.terms_of(HalfPowerWidth, Directivity, Gain, TaperLoss) or any(term.weight for term in widths)
-    if not _has_width(plan) or (widest < 180 and not wants_narrow):
+    widest = min([180.0, *(term.limits(MARGINS)[1] for term in plan.terms_of(NullWidth) if term.weight is None)])
+    if not tries_widths(plan):
         design(widest)
         return list(found.values())
-    natural = main_lobe.first_null_width(plan, plan.uniform)
+    natural = lobes.first_null_width(plan, plan.uniform)
     for width in sorted({min(widest, natural * factor) for factor in _WIDTHS}):
         design(width)
     for step in _CLOSING_IN if found else ():

@@ -1,25 +1,26 @@
-"""Which of a plan's terms the convex method can take. Each is an upper limit on a ratio of two convex functions.
+"""Which demands the cone program takes. Each is an upper limit on a ratio of two convex functions of the weights.
 
-    term                  what is held down          reference
-    level, sidelobes      the field over a zone      the field at the beam; or at a difference beam's lobes
-    gain over a zone      the field over a zone      a norm of the weights
-    directivity, gain     a norm of the weights      the field at the peak, or at one point
-    taper loss            the norm of the weights    the array factor at the beam
+    what is held down          reference                                     as in
+    the field over a zone      the field at the beam, or at a lobe's top     levels, sidelobes
+    the field over a zone      a norm of the weights                         gain over a zone
+    a norm of the weights      the field at the peak, or at one point        directivity, gain
+    a norm of the weights      the array factor at the beam                  taper loss
 
 The limit is convex wherever the reference can be replaced by a linear function.
 """
 
 import enum
-import math
 from typing import NamedTuple
 
-from arrayspec.metrics.directivity import Directivity
-from arrayspec.metrics.gain import Eirp, Gain, TaperLoss
-from arrayspec.metrics.levels import Level, ZoneLevel
+from arrayspec.metrics.form import SUM, Amplitudes, ArrayFactor, Over, Power, Radiated, Tops
+from arrayspec.operators.lobes import MainLobe
+from arrayspec.operators.patches import Patch, is_mask, patches
+from arrayspec.pattern.peaks import HIGHEST, LOWEST
 from arrayspec.pattern.zones import Zone
+from arrayspec.plan.conditions import Condition
+from arrayspec.plan.demands import Demand, demands
 from arrayspec.plan.plan import Plan
 from arrayspec.plan.terms import Term
-from arrayspec.solvers.masks import Mask, has_mask, upper_masks, zone_masks
 
 _MOST_NORMS = 12  # conditions; each has a cone as large as the program
 
@@ -33,8 +34,22 @@ class Against(enum.Enum):
 
 
 class Ratio(NamedTuple):
-    mask: Mask  # with an empty zone where a norm is held down
+    demand: Demand
+    patch: Patch  # the field that is held down; or where a norm is, the reference's
     against: Against
+
+    @property
+    def term(self) -> Term:
+        return self.demand.term
+
+    @property
+    def condition(self) -> Condition:
+        return self.demand.condition
+
+    @property
+    def is_cost(self) -> bool:
+        """Whether its own level is to be lowered. A stand-in is held at its limit."""
+        return self.term.weight is not None and self.demand.form.is_exact
 
     @property
     def is_norm(self) -> bool:
@@ -43,65 +58,52 @@ class Ratio(NamedTuple):
     @property
     def by_radiation(self) -> bool:
         """Whether the norm in it is the rms field over the sphere, and not that of the weights."""
-        kind = self.mask.term.kind
-        return isinstance(kind, Directivity) or (
-            isinstance(kind, Gain) and not self.mask.condition.manifold.is_realised
-        )
+        return any(power.source == Radiated() for power in self.demand.powers)
+
+    def level_db_at(self, cost: float) -> float:
+        """How high it stands when its term, which has one side, costs this much."""
+        (side,) = self.term.sides()
+        return self.demand.level_db(side.limit + side.sign * cost / abs(self.term.weight or 1.0))
 
 
-def _norm_reference(term: Term) -> Against | None:
-    zone = term.highest.zone
-    if isinstance(term.kind, TaperLoss):
-        return Against.ARRAY_FACTOR if term.wants_low else None
-    if not (isinstance(term.kind, Directivity | Gain) and term.wants_high):
+def _is_norm(power: Power) -> bool:
+    return power.reduction == SUM and isinstance(power.source, Radiated | Amplitudes)
+
+
+def against(demand: Demand) -> Against | None:
+    """None if the demand is not in the table above."""
+    if is_mask(demand):
+        return Against.BEAM
+    if demand.as_ratio is None or not demand.form.is_exact or len(demand.condition.senders) > 1:
         return None
-    if zone is None:
-        return Against.PEAK
-    return Against.POINT if len(zone.points()) == 1 else None
+    above, below = demand.as_ratio
+    if not _is_norm(above):
+        return (
+            Against.NORM if _is_norm(below) and above.reduction == HIGHEST and isinstance(above.source, Over) else None
+        )
+    if isinstance(below.source, Over):
+        return Against.POINT if len(below.source.zone.points()) == 1 else None
+    return {Tops: Against.PEAK, ArrayFactor: Against.ARRAY_FACTOR}.get(type(below.source))
 
 
-def _has_own_mask(term: Term) -> bool:
-    """Gain in a zone, or a level in a polarisation of its own."""
-    is_zonal = isinstance(term.kind, Gain | ZoneLevel) and term.highest.zone is not None
-    return is_zonal and term.wants_low and not has_mask(term)
-
-
-def is_floor(term: Term) -> bool:
-    is_zonal = isinstance(term.kind, ZoneLevel | Gain | Eirp) and term.highest.zone is not None
-    return is_zonal and term.wants_high and _norm_reference(term) is None
-
-
-def has_convex_terms(plan: Plan) -> bool:
-    has_norms = len(plan.conditions) <= _MOST_NORMS and any(map(_norm_reference, plan.terms))
-    return has_norms or any(has_mask(term) or _has_own_mask(term) for term in plan.terms)
+def has_floor(plan: Plan) -> bool:
+    """Whether the lowest field in more than one direction is to be raised."""
+    others = (demand for demand in demands(plan) if demand.form.is_exact and against(demand) is None)
+    return any(p.sign < 0 and p.reduction == LOWEST and isinstance(p.source, Over) for d in others for p in d.powers)
 
 
 def convex_ratios(plan: Plan, width_deg: float, margins: float, norm_margins: float) -> list[Ratio]:
     """Sidelobes lie outside a main lobe this wide. Limits are drawn in by so many margins."""
-    found = [Ratio(mask, Against.BEAM) for mask in upper_masks(plan, width_deg, margins)]
-    for term in plan.terms:
-        if _has_own_mask(term):
-            against = Against.NORM if isinstance(term.kind, Gain) else Against.BEAM
-            found += [Ratio(mask, against) for mask in zone_masks(plan, term, margins)]
-        reference = _norm_reference(term)
-        if reference and len(plan.conditions) <= _MOST_NORMS:
-            low, high = term.limits(norm_margins)
-            limit_db = (high if reference is Against.ARRAY_FACTOR else -low) if term.limited else -math.inf
-            found += [Ratio(Mask(term, c, c.view, Zone(), limit_db), reference) for c in plan.conditions]
+    lobe, found = MainLobe.of_width(plan, width_deg), []
+    for demand in demands(plan, margins):
+        if (reference := against(demand)) in (Against.BEAM, Against.NORM) and reference and demand.as_ratio:
+            found += [
+                Ratio(demand, patch, reference) for patch in patches(demand.as_ratio[0].source, demand.condition, lobe)
+            ]
+    for demand in demands(plan, norm_margins) if len(plan.conditions) <= _MOST_NORMS else ():
+        if (reference := against(demand)) not in (Against.BEAM, Against.NORM) and reference and demand.as_ratio:
+            source, condition = demand.as_ratio[1].source, demand.condition
+            is_field = reference is not Against.ARRAY_FACTOR
+            patch = patches(source, condition, None)[0] if is_field else Patch(condition, condition.view, Zone())
+            found.append(Ratio(demand, patch, reference))
     return found
-
-
-def value_at(ratio: Ratio, level_db: float) -> float:
-    """The term's value when the ratio stands this high."""
-    kind = ratio.mask.term.kind
-    if isinstance(kind, Level):
-        return kind.from_db(level_db)
-    return -level_db if ratio.against in (Against.PEAK, Against.POINT) else level_db
-
-
-def level_db_at(ratio: Ratio, cost: float) -> float:
-    """How high a ratio stands when its term, which has one side, costs this much."""
-    term = ratio.mask.term
-    (side,) = term.sides()
-    value = side.limit + side.sign * cost / abs(term.weight or 1.0)
-    return term.kind.to_db(value) if isinstance(term.kind, Level) else side.sign * value

@@ -8,11 +8,10 @@ import math
 import numpy as np
 
 from arrayspec.native.threads import spread
-from arrayspec.plan.plan import Plan
-from arrayspec.plan.variables import Variable
+from arrayspec.search.state import Search
+from arrayspec.solvers.discrete.alphabet import Alphabet
 from arrayspec.solvers.discrete.kernels import anneal as kernels
 from arrayspec.solvers.discrete.ratios import Ratios
-from arrayspec.solvers.search import Search
 from arrayspec.support.ndarrays import Floats, Generator, Ints
 from arrayspec.support.scores import INFEASIBLE
 
@@ -25,29 +24,17 @@ _FIRST_TEMPERATURE, _FASTEST_CHANGE = 0.1, 1.5  # scales of cost; and a factor i
 _PAIR_CHANCE, _PAIR_CHANCE_WITH_COUNT = 0.2, 0.8
 _MOST_CUT_MARGIN, _MOST_GRID_MARGIN = 0.15, 0.7  # scales; about what the samples can miss a lobe's top by
 _STEP_NS, _ROW_NS = 150, 0.4  # for a move; and for each row and part of the table
-_ANY_STATE = 2**40  # the range of a phase that wraps
 
 
 def _log_uniform(rng: Generator, low: float, high: float) -> float:
     return float(low * (high / low) ** rng.random())
 
 
-def _state_range(plan: Plan, variable: Variable, origin: Floats) -> Ints:
-    """[2, columns]. A phase that wraps has no end."""
-    ends = plan.state_range(variable, origin)
-    return np.where(variable.periodic, [[-_ANY_STATE], [_ANY_STATE]], ends).astype(np.int64)
-
-
 class Annealing:
-    """State 0 is the lowest amplitude, or off; or the phase that the leading design has."""
-
     def __init__(self, search: Search, elite: Floats, main_lobe_deg: float) -> None:
         """`elite` holds good designs [E, D], with the leading one first."""
         self.search, self.elite, plan = search, elite, search.plan
-        self.origin = elite[0].copy()
-        for variable in plan.discrete:
-            if not variable.is_phase:
-                self.origin[variable.columns] = 0
+        self.alphabets = [Alphabet(plan, variable, elite[0]) for variable in plan.discrete]
         self.columns = np.flatnonzero(plan.states)
         margin = _MOST_CUT_MARGIN if plan.view.is_cut else _MOST_GRID_MARGIN
         margin *= search.rng.random() ** 2 if search.archive.score < INFEASIBLE else 1 + search.rng.random()
@@ -56,41 +43,34 @@ class Annealing:
 
     def _controls(self, fewest: float, most: float) -> kernels.Controls:
         plan, variables = self.search.plan, self.search.plan.discrete
-        fixed = plan.fixed.amplitude[0]
-        if plan.amplitude:
-            fixed = np.ones(plan.count) if plan.amplitude in variables else plan.amplitude.values(self.elite[:1])[0]
-        if plan.on and plan.on not in variables:
-            fixed = fixed * plan.on.values(self.elite[:1])[0]
+        values, alphabets = plan.values(self.elite[0]), self.alphabets
+        fixed = (plan.conditions[0].amplitude(plan.uniform)[0] != 0) * 1.0  # so that a failed element is not counted
+        for name in {"amplitude", "on"} - {variable.name for variable in variables}:
+            fixed = fixed * values[name]
         firsts = np.cumsum([0, *(variable.size for variable in variables)])
         column = np.array([first + variable.bounds.source for first, variable in zip(firsts, variables, strict=False)])
-        start = np.array([v.bounds.span == 0 if v.is_phase else v.bounds.start for v in variables], float)
-        span = np.array([v.bounds.span != 0 if v.is_phase else v.bounds.span for v in variables], float)
-        states = np.arange(max(variable.states for variable in variables))
-        alphabet = [
-            np.exp(2j * np.pi * states / v.states) if v.is_phase else states / (v.states - 1) for v in variables
-        ]
-        lowest, highest = np.hstack([_state_range(plan, v, self.origin[v.columns]) for v in variables])
+        span, sizes = np.array([each.span for each in alphabets]), np.array([v.states for v in variables], np.int64)
         owners, elements = column[span != 0], np.nonzero(span)[1]
         return kernels.Controls(
-            np.array(fixed, float),
+            fixed,
             column.astype(np.int64),
-            start,
+            np.array([each.start for each in alphabets]),
             span,
-            np.array(alphabet, complex),
-            lowest.copy(),
-            highest.copy(),
+            np.array([np.resize(each.factors, sizes.max()) for each in alphabets]),
+            sizes,
+            np.hstack([each.lowest for each in alphabets]),
+            np.hstack([each.highest for each in alphabets]),
             bounds=np.searchsorted(np.sort(owners), np.arange(firsts[-1] + 1)),
             members=elements[np.argsort(owners)],
             fewest=math.ceil(min(max(fewest, 1), plan.count)),
             most=int(min(max(most, 1), plan.count)),
         )
 
-    def _chains(self, controls: kernels.Controls) -> kernels.Chains:
+    def _chains(self) -> kernels.Chains:
         """They start from designs of the elite, the better the likelier."""
-        plan, (count, parts, rows) = self.search.plan, self.ratios.table.shape
+        count, parts, rows = self.ratios.table.shape
         parents = self.elite[(len(self.elite) * self.search.rng.random(_CHAINS) ** 3).astype(int)]
-        states = np.rint((parents - self.origin)[:, self.columns] / np.hstack([v.stride for v in plan.discrete]))
-        states = np.clip(states, controls.lowest, controls.highest).astype(np.int64, order="C")
+        states = np.ascontiguousarray(np.hstack([alphabet.states(parents) for alphabet in self.alphabets]))
         return kernels.Chains(
             states,
             best=states.copy(),
@@ -118,7 +98,7 @@ class Annealing:
         """
         search, ratios, size = self.search, self.ratios, len(self.columns)
         controls, (count, parts, rows) = self._controls(fewest, most), ratios.table.shape
-        chains, counted = self._chains(controls), controls.fewest > 1 or controls.most < count
+        chains, counted = self._chains(), controls.fewest > 1 or controls.most < count
         step_ns = _STEP_NS + _ROW_NS * parts * rows * (1 + len(controls.members) / size) / 2
         affordable = max(_ROUND_NS, _WALK_OVER_TABLE * ratios.work_ns) / step_ns
         wanted = _CHAINS * size * _log_uniform(search.rng, *_SWEEPS)
@@ -147,11 +127,10 @@ class Annealing:
         return self._points(np.array(best))
 
     def _points(self, states: Ints) -> Floats:
-        steps = np.zeros((*states.shape[:-1], len(self.origin)))
-        steps[..., self.columns] = states
-        points = np.tile(self.origin, (*states.shape[:-1], 1))
-        for variable in self.search.plan.discrete:
-            points[..., variable.columns] = variable.stepped(
-                self.origin[variable.columns], steps[..., variable.columns]
+        points, first = np.tile(self.elite[0], (*states.shape[:-1], 1)), 0
+        for alphabet in self.alphabets:
+            points[..., alphabet.variable.columns] = alphabet.shares(
+                states[..., first : first + alphabet.variable.size]
             )
+            first += alphabet.variable.size
         return points

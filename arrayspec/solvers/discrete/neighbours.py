@@ -2,27 +2,19 @@
 
 import numpy as np
 
-from arrayspec.pattern.accuracy import SEARCH
-from arrayspec.solvers.archive import Found
-from arrayspec.solvers.search import Search
+from arrayspec.search.archive import Found
+from arrayspec.search.state import Search
+from arrayspec.solvers.discrete.alphabet import Alphabet
 from arrayspec.support.ndarrays import Floats
 
 _PER_COLUMN, _FEWEST, _MOST_VALUES = 4, 8, 2_000_000  # neighbours in one set; and those times the variables
-
-
-def score_states(search: Search, points: Floats) -> Floats:
-    """A long thinned line has many lobes of nearly one height, and a search favours designs whose highest is missed.
-
-    So on a cut, where that costs little, every lobe that could be the highest is refined.
-    """
-    return search.score(points, SEARCH._replace(exhaustive=search.plan.view.is_cut))
 
 
 def _neighbours(search: Search, point: Floats, count: int) -> Floats:
     """Designs one step away; and two, in opposite senses, which keep the number of elements or the mean phase."""
     plan, rng = search.plan, search.rng
     columns = np.flatnonzero(plan.states)
-    steps = np.zeros((count, plan.size))
+    steps = np.zeros((count, plan.size), int)
     singles = rng.permutation(2 * len(columns))[: count // 2]
     steps[np.arange(len(singles)), columns[singles // 2]] = np.where(singles % 2, -1, 1)
     for sense in (1, -1):
@@ -30,8 +22,12 @@ def _neighbours(search: Search, point: Floats, count: int) -> Floats:
         if len(able):
             steps[np.arange(len(singles), count), rng.choice(able, count - len(singles))] += sense
     points = np.tile(point, (count, 1))
-    for variable in plan.discrete:
-        points[:, variable.columns] = variable.stepped(points[:, variable.columns], steps[:, variable.columns])
+    for part, own in (
+        (plan.holding(point, [k]) for k in plan.free_blocks) if plan.is_joint else [(plan, np.arange(plan.size))]
+    ):
+        for variable in part.discrete:
+            alphabet, moved = Alphabet(part, variable, point[own]), own[variable.columns]
+            points[:, moved] = alphabet.shares(alphabet.states(point[own]) + steps[:, moved])
     return points[(np.abs(points - point) > 1e-9).any(1)]
 
 
@@ -41,7 +37,7 @@ def descend(search: Search, start: Found, patience: int) -> Found:
     count = min(_PER_COLUMN * int(np.count_nonzero(plan.states)), search.batch(), _MOST_VALUES // plan.size)
     while failures < patience and not search.halted:
         points = _neighbours(search, best.point, max(count, _FEWEST))
-        scores = score_states(search, points)
+        scores = search.score(points, search.accuracy)
         if len(scores) and scores.min() < best.score:
             best, failures = Found(float(scores.min()), points[scores.argmin()]), 0
         else:

@@ -1,76 +1,53 @@
-"""A plan's terms as ratios of sampled powers, for annealing.
+"""A plan's demands as one table, for annealing.
 
-Each row a_m of a table gives a power |a_m w|^2 that is quadratic in the weights: the pattern in one direction, one
-element's own power, or one row of R, where R^H R is the radiated-power matrix. A group of rows gives its highest,
-its lowest or its sum. Every level is then a ratio of groups:
-
-    level   highest or lowest of a zone / the beam, or the highest of the coverage
-    ripple  highest / lowest of the coverage
-    gain    highest or lowest of a zone / sum over R
-    EIRP    gain * sum over the elements / highest of the elements
-
-Widths, pointing and distances are left out. The full evaluator sees to those.
+Each row a_m gives a power |a_m w|^2 that is quadratic in the weights: the pattern in one direction, one element's own
+power, or one row of R, where R^H R is the radiated-power matrix. A group of rows is one power of a form.
 """
 
 import math
-from collections.abc import Callable, Hashable
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from arrayspec.metrics.directivity import Directivity
-from arrayspec.metrics.gain import Eirp, Gain
-from arrayspec.metrics.levels import Level, Ripple
-from arrayspec.metrics.metric import Query
-from arrayspec.model.feed import feed_matrix
-from arrayspec.pattern.accuracy import SEARCH
-from arrayspec.pattern.beam_patterns import DifferencePattern
-from arrayspec.pattern.beams import PENCIL
-from arrayspec.pattern.peaks import HIGHEST, LOWEST
-from arrayspec.pattern.zones import WHOLE_REGION, AtBeam, Zone
+from arrayspec.metrics.form import SUM, Amplitudes, ArrayFactor, Power, Radiated, Source, Tops
+from arrayspec.operators import lobes
+from arrayspec.operators.patches import is_field, is_mask, patches
+from arrayspec.pattern.peaks import LOWEST
 from arrayspec.plan.conditions import Condition, Design
+from arrayspec.plan.demands import Demand, demands
 from arrayspec.plan.plan import Plan
-from arrayspec.plan.terms import Term
-from arrayspec.solvers import masks
-from arrayspec.solvers.discrete.kernels.anneal import SUM, Groups, Sides
-from arrayspec.solvers.main_lobe import MainLobe
+from arrayspec.solvers.discrete.kernels.anneal import Groups, Sides
 from arrayspec.support.ndarrays import Complexes, Floats
 
 _CUT_STEP, _GRID_STEP = 0.3, 0.8  # between samples; see `pattern.accuracy`
 _MOST_ENTRIES = 1e7  # samples times elements
 _MOST_RADIATING = 600  # elements, up to which R is worth its cubic cost
 _PENALTY = 3.0  # scales of cost for each scale by which a constraint is missed
-_ENTRY_NS = 25  # to make one entry of the table
+_ENTRY_NS, _FACTOR_NS = 25, 3  # to make one entry of the table; and R, for each cube of the number of elements
 
 
-def _is_seen(term: Term) -> bool:
-    rewards_excess = term.limited and (term.weight or 0) < 0
-    return isinstance(term.kind, Level | Ripple | Gain | Eirp | Directivity) and not rewards_excess
+def _has_rows(power: Power) -> bool:
+    of_weights = isinstance(power.source, Radiated | ArrayFactor | Amplitudes) and power.reduction != LOWEST
+    return of_weights or is_field(power.source)
 
 
-def _step(plan: Plan, condition: Condition) -> float:
-    return (_CUT_STEP if plan.view.is_cut else _GRID_STEP) / condition.manifold.kr
+def seen(plan: Plan, margins: float = 0.0) -> list[Demand]:
+    """The full evaluator sees to the others."""
+    found = (demand for demand in demands(plan, margins) if demand.form.is_exact or is_mask(demand))
+    return [d for d in found if all(map(_has_rows, d.powers)) and len(d.condition.senders) == 1]
 
 
-def are_needed(plan: Plan) -> bool:
-    """Whether the plan has terms that a guide of upper masks is blind to, and a table of them is affordable."""
-    seen = list(filter(_is_seen, plan.terms))
-    beyond_masks = [
-        term
-        for term in seen
-        if (term.wants_high and term.highest.zone) or not (masks.has_mask(term) or isinstance(term.kind, Directivity))
-    ]
-    if not (beyond_masks or (seen and plan.beam.kind != PENCIL)):
-        return False
-    samples = sum((math.pi / _step(plan, c)) ** (1 if plan.view.is_cut else 2) for c in plan.conditions) / math.pi
-    radiates = any(term.kind.by_radiated_power for term in seen)
-    return samples * plan.count < _MOST_ENTRIES and not (radiates and plan.count > _MOST_RADIATING)
+def are_affordable(plan: Plan) -> bool:
+    step, found = _CUT_STEP if plan.view.is_cut else _GRID_STEP, seen(plan)
+    samples = sum((math.pi * c.manifold.kr / step) ** (1 if plan.view.is_cut else 2) for c in plan.conditions) / math.pi
+    radiates = any(power.source == Radiated() for demand in found for power in demand.powers)
+    return bool(found) and samples * plan.count < _MOST_ENTRIES and not (radiates and plan.count > _MOST_RADIATING)
 
 
-class _Group(NamedTuple):
+class _Block(NamedTuple):
     first: int  # row
     weights: Floats  # of its rows' powers: the inverse of the shape
-    reduction: float  # HIGHEST, LOWEST or SUM
 
 
 class Ratios:
@@ -78,50 +55,47 @@ class Ratios:
 
     def __init__(self, plan: Plan, design: Design, main_lobe_deg: float, margin: float) -> None:
         """Constraints are drawn in by `margin` scales, for what lies between the samples."""
-        self._plan, self._design, self._main_lobe_deg = plan, design, main_lobe_deg
+        self._plan, self._design, self.work_ns = plan, design, 0.0
+        self._lobe = lobes.MainLobe.of_width(plan, main_lobe_deg, design.positions[0] if plan.geometry else None)
         self._blocks: list[Complexes] = []  # each [rows, polarisations, N]
-        self._firsts: dict[tuple[Hashable, ...], int] = {}
-        self._groups: dict[Hashable, _Group] = {}
-        terms, sides = list(filter(_is_seen, plan.terms)), []
-        for t, term in enumerate(terms):
-            inset = margin * term.scale if term.weight is None else 0.0
-            for side in term.sides():
-                limit = term.kind.to_db(side.limit) if term.limited and isinstance(term.kind, Level) else side.limit
-                watts_db = 10 * math.log10(side.query.element_power_w)
-                for condition in plan.conditions:
-                    above, below = self._ratio(side.query, condition)
-                    if all(len(self._groups[key].weights) for key in (*above, *below)):
-                        sides.append((t, side.sign, side.sign * (watts_db - limit) + inset, above, below))
-        keys = list(self._groups)
-        exponents = [
-            [sign * (above.count(key) - below.count(key)) for key in keys] for _, sign, _, above, below in sides
-        ]
+        self._made: dict[tuple[Source, bool, Condition | None], _Block] = {}
+        groups: dict[tuple[int, float], int] = {}  # the number of each, by its first row and its reduction
+        sides: list[tuple[Demand, dict[int, float]]] = []  # with the exponent of each group
+        for demand in seen(plan):
+            blocks = [self._block(power, demand.condition) for power in demand.powers]
+            if all(len(block.weights) for block in blocks):
+                sides.append((demand, {}))
+                for power, block in zip(demand.powers, blocks, strict=True):
+                    number = groups.setdefault((block.first, power.reduction), len(groups))
+                    sides[-1][1][number] = sides[-1][1].get(number, 0.0) + power.sign
+        terms = list({demand.term: demand for demand, _ in sides}.values())
         self.sides = Sides(
-            exponents=np.array(exponents, float).reshape(len(sides), len(keys)),
-            offsets=np.array([side[2] for side in sides], float),
-            ends=np.searchsorted([side[0] for side in sides], np.arange(len(terms)), "right"),
-            slopes=np.array([self._slope(term) for term in terms], float),
-            is_limited=np.array([term.limited for term in terms], bool),
-            is_constraint=np.array([term.weight is None for term in terms], bool),
+            exponents=np.array([[each.get(g, 0.0) for g in range(len(groups))] for _, each in sides]).reshape(
+                len(sides), len(groups)
+            ),
+            offsets=np.array([margin * _scale_db(d) * (d.term.weight is None) - d.zero_db for d, _ in sides], float),
+            ends=np.cumsum([sum(demand.term is each.term for demand, _ in sides) for each in terms], dtype=np.int64),
+            slopes=np.array([self._slope(demand) for demand in terms], float),
+            is_limited=np.array([demand.term.limited for demand in terms], bool),
+            is_constraint=np.array([demand.term.weight is None for demand in terms], bool),
             per_element=_PENALTY * plan.cost_scale,
         )
-        groups = self._groups.values()
+        by_first = {block.first: block.weights for block in self._made.values() if len(block.weights)}
+        weights = [by_first[first] for first, _ in groups]
         self.groups = Groups(
-            firsts=np.array([group.first for group in groups], np.int64),
-            bounds=np.cumsum([0, *(len(group.weights) for group in groups)]),
-            weights=np.concatenate([group.weights for group in groups]).astype(np.float32),
-            reductions=np.array([group.reduction for group in groups], np.int64),
+            firsts=np.array([first for first, _ in groups], np.int64),
+            bounds=np.cumsum([0, *map(len, weights)]),
+            weights=np.concatenate([np.zeros(0), *weights]).astype(np.float32),
+            reductions=np.array([reduction for _, reduction in groups], np.int64),
         )
         self.table = self._joined()
-        self.work_ns = _ENTRY_NS * self.table.size / 2 + sum(key[0] == "radiated" for key in self._firsts) * (
-            plan.count**3 + plan.count**2 * (0 if plan.conditions[0].manifold.is_isotropic else 5e3)
-        )
+        self.work_ns += _ENTRY_NS * self.table.size / 2
 
-    def _slope(self, term: Term) -> float:
+    def _slope(self, demand: Demand) -> float:
         """What 1 dB adds to the score."""
-        scale = 1.0 if isinstance(term.kind, Level) else term.scale
-        return (
-            _PENALTY * self._plan.cost_scale / scale if term.weight is None else abs(term.weight) * term.scale / scale
+        term = demand.term
+        return (_PENALTY * self._plan.cost_scale if term.weight is None else abs(term.weight) * term.scale) / _scale_db(
+            demand
         )
 
     def _joined(self) -> Floats:
@@ -130,75 +104,44 @@ class Ratios:
         rows = np.concatenate([np.pad(b, ((0, 0), (0, most - b.shape[1]), (0, 0))) for b in self._blocks])
         return np.ascontiguousarray(np.stack([rows.real, rows.imag], 2).reshape(len(rows), 2 * most, -1).T, np.float32)
 
-    def _group(
-        self, source: tuple[Hashable, ...], rows: Callable[[], Complexes], weights: Floats, how: float
-    ) -> Hashable:
-        """The key of a group. Groups of one source share its rows."""
-        if source not in self._firsts:
-            self._firsts[source] = sum(map(len, self._blocks))
-            self._blocks.append(rows() if len(weights) else np.zeros((0, 1, self._plan.count)))
-        key = source, weights.tobytes(), how
-        self._groups[key] = _Group(self._firsts[source], weights, how)
-        return key
+    def _block(self, power: Power, condition: Condition) -> _Block:
+        """Powers of one source share its rows. The kernel's sum has no weights, so those of a mean are in its rows."""
+        source, is_mean = power.source, power.reduction == SUM and is_field(power.source)
+        key = source, is_mean, None if isinstance(source, Amplitudes) and not self._plan.has_feed else condition
+        if key not in self._made:
+            rows, weights = self._rows(source, condition)
+            if (transmission := condition.transmission(self._design)) is not None:
+                rows = rows * transmission
+            self._made[key] = _Block(sum(map(len, self._blocks)), weights)
+            self._blocks.append(rows * np.sqrt(weights / len(weights))[:, None, None] if is_mean else rows)
+        return self._made[key]
 
-    def _at(
-        self, c: Condition, directions: Floats, shape_db: Floats, sense: float, polarization: str | None
-    ) -> Hashable:
-        model = c.model(self._design)
-        model = model.polarised(polarization) if polarization else model
-        source = c, directions.tobytes(), polarization
-        return self._group(source, lambda: model.steering_matrix(directions), 10 ** (-shape_db / 10), sense)
+    def _rows(self, source: Source, condition: Condition) -> tuple[Complexes, Floats]:
+        """The main lobe's tops are taken to stay where they are."""
+        plan, model = self._plan, condition.model(self._design)
+        phasors = np.exp(2j * np.pi * model.total_phase[0])
+        if isinstance(source, Amplitudes):
+            return np.eye(plan.count, dtype=complex)[:, None], np.ones(plan.count)
+        if isinstance(source, ArrayFactor):
+            path = condition.frequency_ratio * self._design.positions[0] @ condition.view.beam
+            return (phasors * np.exp(2j * np.pi * path))[None, None], np.ones(1)
+        if isinstance(source, Radiated):
+            manifolds = (
+                replace(condition.manifolds, positions=self._design.positions) if plan.geometry else condition.manifolds
+            )
+            values, vectors = np.linalg.eigh(manifolds.power_matrix)
+            self.work_ns += _FACTOR_NS * plan.count**3
+            return ((vectors.conj() * np.sqrt(np.maximum(values, 0))).T * phasors)[:, None], np.ones(plan.count)
+        found = patches(
+            source, condition, self._lobe, lobes.tops(condition, model) if isinstance(source, Tops) else None
+        )
+        samples = [patch.sample(_CUT_STEP if plan.view.is_cut else _GRID_STEP, model.manifold.kr) for patch in found]
+        weights = np.concatenate([patch.shape(at) ** -2.0 for patch, at in zip(found, samples, strict=True)])
+        if not len(weights):
+            return np.zeros((0, 1, plan.count), complex), weights
+        return found[0].polarised(model).steering_matrix(np.concatenate(samples)), weights
 
-    def _zone(self, c: Condition, zone: Zone, sense: float, polarization: str | None = None) -> Hashable:
-        samples = [part.sample(c.view, _step(self._plan, c), c.manifold.is_flat) for part in zone.parts]
-        if isinstance(zone, AtBeam):
-            samples = [c.view.beam[None]]
-        shape_db = np.concatenate([part.shape_db(c.view, at) for part, at in zip(zone.parts, samples, strict=True)])
-        return self._at(c, np.concatenate(samples), shape_db, sense, polarization)
 
-    def _sidelobes(self, c: Condition) -> Hashable:
-        lobe = MainLobe(self._plan, self._main_lobe_deg)
-        at = WHOLE_REGION.sample(c.view, _step(self._plan, c), c.manifold.is_flat)
-        at = np.concatenate([lobe.border(c), at[lobe.excludes(c, at)]])
-        return self._at(c, at, np.zeros(len(at)), HIGHEST, None)
-
-    def _reference(self, c: Condition) -> Hashable:
-        """A difference beam's lobes are taken to stay where they are."""
-        if c.beam.coverage is not None:
-            return self._zone(c, c.beam.coverage.flattened(), HIGHEST)
-        pattern = c.pattern(self._design, SEARCH)
-        at = pattern.lobes.directions[0] if isinstance(pattern, DifferencePattern) else c.view.beam[None]
-        return self._at(c, at, np.zeros(len(at)), HIGHEST, None)
-
-    def _elements(self, how: float) -> Hashable:
-        count = self._plan.count
-        return self._group(("elements",), lambda: np.eye(count, dtype=complex)[:, None], np.ones(count), how)
-
-    def _radiated(self, c: Condition) -> Hashable:
-        count = self._plan.count
-
-        def rows() -> Complexes:
-            matrix = c.model(self._design).power_matrix(feed_matrix(np.arange(count), 1.0, count), SEARCH.least_rings)
-            values, vectors = np.linalg.eigh(matrix)
-            return np.asarray((vectors.conj() * np.sqrt(np.maximum(values, 0))).T[:, None])
-
-        return self._group(("radiated", c), rows, np.ones(count), SUM)
-
-    def _ratio(self, query: Query, c: Condition) -> tuple[list[Hashable], list[Hashable]]:
-        """The groups above the line, and those below it."""
-        kind, coverage = query.metric.kind, c.beam.coverage
-        if isinstance(kind, Ripple) and coverage is not None:
-            return [self._zone(c, coverage, HIGHEST)], [self._zone(c, coverage, LOWEST)]
-        if query.zone is not None:
-            power = self._zone(c, query.zone, query.sense, query.polarization)
-        elif isinstance(kind, Level):
-            power = self._sidelobes(c)
-        else:
-            power = self._zone(c, AtBeam() if c.beam.kind == PENCIL else WHOLE_REGION, HIGHEST, query.polarization)
-        if isinstance(kind, Level):
-            return [power], [self._reference(c)]
-        realised = c.manifold.is_realised and not isinstance(kind, Directivity)
-        isotropic = self._elements(SUM) if realised else self._radiated(c)
-        if isinstance(kind, Eirp):
-            return [power, self._elements(SUM)], [isotropic, self._elements(HIGHEST)]
-        return [power], [isotropic]
+def _scale_db(demand: Demand) -> float:
+    """A metric that is not in dB has a scale of about 1 dB, by the choice of that scale."""
+    return demand.term.scale if demand.form.db_per_decade is None else 1.0

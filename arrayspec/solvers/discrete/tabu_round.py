@@ -5,14 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from arrayspec.metrics.layout import Separation
 from arrayspec.model.feed import feed_matrix
 from arrayspec.native.lanes import padded
 from arrayspec.native.threads import spread
 from arrayspec.plan.variables import Variable
+from arrayspec.search.state import Search
 from arrayspec.solvers.discrete import guide
+from arrayspec.solvers.discrete.alphabet import Alphabet
 from arrayspec.solvers.discrete.kernels import tabu as kernels
-from arrayspec.solvers.search import Search
 from arrayspec.support.ndarrays import Floats, Generator, Ints
 
 _TABLE_ENTRIES, _FEWEST_COLUMNS = 120_000_000, 64  # with a larger table, each round moves only some of the columns
@@ -49,7 +49,7 @@ def _movable(rng: Generator, states: Floats, most: int) -> Ints:
 
 
 class Round:
-    """The weights are `rest + factor * alphabet[state of the element's column]`. State 0 is at the `origin`."""
+    """The weights are `rest + factor * alphabet[state of the element's column]`."""
 
     def __init__(self, search: Search, variable: Variable, elite: Floats, style: Style) -> None:
         """`elite` holds good designs [E, D], with the leading one first."""
@@ -57,38 +57,31 @@ class Round:
         plan, leader = search.plan, elite[0]
         self.design = plan.design(leader[None])
         self.samples = guide.samples_for(plan, self.design, style.null_width_deg, style.mask_width_deg)
-        self.apart = plan.limits_on(Separation)[0] / plan.wavelength
+        self.apart = plan.allowed.separation
         jury = elite[:1] if self.apart > 0 else elite  # only moving columns are kept apart, so none may rest
         most = max(_FEWEST_COLUMNS, _TABLE_ENTRIES // sum(len(samples.directions) for samples in self.samples))
         self.columns = _movable(search.rng, jury[:, variable.columns] / variable.stride, most)
 
-        self.origin, states = leader[variable.columns].copy(), np.arange(variable.states)
-        if variable.is_phase:
-            self.alphabet = np.exp(2j * np.pi * states / variable.states)
-            moving = np.isin(variable.bounds.source, self.columns) & (variable.bounds.span != 0)
-            amplitude = self.design.amplitude[0]
-            self.rest, self.factor = np.where(moving, 0.0, amplitude), np.where(moving, amplitude, 0.0)
-        else:
-            self.alphabet = states / (variable.states - 1) + 0j
-            self.origin[self.columns] = 0
-            ends = np.tile(leader, (2, 1))
-            ends[:, variable.columns.start + self.columns] = [[0], [1]]
-            self.rest, full = plan.design(ends).amplitude
-            self.factor = full - self.rest
-        self.feed = feed_matrix(variable.bounds.source, self.factor, variable.size)[:, self.columns]
+        self.alphabet = alphabet = Alphabet(plan, variable, leader)
+        values, self.states = plan.values(leader), alphabet.states(elite)
+        others = np.prod([values[name] for name in ("amplitude", "on") if name != variable.name], 0)
+        moving, source = np.isin(variable.bounds.source, self.columns), variable.bounds.source
+        resting = ~moving * alphabet.factors[self.states[0, source] % variable.states]
+        self.rest, self.factor = others * (alphabet.start + alphabet.span * resting), others * alphabet.span * moving
+        self.feed = feed_matrix(source, self.factor, variable.size)[:, self.columns]
 
     def _rules(self, fewest: float, most: float) -> kernels.Rules:
         """The states that each column may take, and the limits on count and separation that moves must keep."""
-        plan, variable, columns = self.search.plan, self.variable, self.columns
-        lowest, highest = plan.state_range(variable, self.origin)
-        switched = np.zeros(plan.count) if variable.is_phase else (self.factor != 0) & (self.rest == 0)
+        plan, variable, columns, factors = self.search.plan, self.variable, self.columns, self.alphabet.factors
+        works = plan.conditions[0].amplitude(plan.uniform)[0] != 0
+        switched = (self.factor != 0) & (self.rest == 0) & (factors[0] == 0) & works
         members = np.bincount(variable.bounds.source, switched, variable.size)[columns].astype(np.int64)
-        counts, others = (0, 0), int(np.count_nonzero(self.rest))
+        counts, others = (0, 0), int(np.count_nonzero(self.rest * works))
         if members.any():
             counts = math.ceil(min(max(fewest, 1), 1e6)) - others, int(min(max(most, 0), plan.count)) - others
         clashes = self._clashes() if self.apart > 0 and members.any() else np.zeros((len(columns), 0), np.int64)
-        limits = lowest[columns].astype(np.int64), highest[columns].astype(np.int64), variable.periodic[columns]
-        return kernels.Rules(self.alphabet, *limits, members, clashes, *counts)
+        limits = self.alphabet.lowest[columns], self.alphabet.highest[columns]
+        return kernels.Rules(factors, float(np.abs(np.diff(factors)).max()), *limits, members, clashes, *counts)
 
     def _clashes(self) -> Ints:
         """For each column, those whose elements are nearer to its own than the spec allows."""
@@ -108,25 +101,21 @@ class Round:
 
         variable = self.variable
         noise = np.random.default_rng(0).standard_normal(variable.size)[variable.bounds.source]
-        if variable.is_phase:
-            samples = guide.without_twins(self.samples, self.design, self.rest + self.factor, noise)
-        else:
-            samples = guide.without_twins(self.samples, self.design, self.rest + self.factor * noise, 0 * noise)
+        probe = self.rest + self.factor * (np.exp(2j * np.pi * noise) if variable.is_phase else noise)
+        samples = guide.without_twins(self.samples, self.design, probe)
         feed = sparse.hstack([self.feed, sparse.csc_array(self.rest[:, None])], format="csc")
-        return guide.tabulate(self.search, samples, self.design, feed, not self.alphabet.imag.any())
+        return guide.tabulate(self.search, samples, self.design, feed, np.abs(self.alphabet.factors.imag).max() < 1e-9)
 
-    def _first_states(self, rules: kernels.Rules, chains: int) -> Ints:
+    def _first_states(self, chains: int) -> Ints:
         """Many short chains start from uniform crossovers of two designs, as in a genetic algorithm.
 
         On a large array that would undo more than a chain has time to mend, so there two chains go on from the best.
         """
-        rng, variable = self.search.rng, self.variable
-        states = np.rint((self.elite[:, variable.columns] - self.origin) / variable.stride)[:, self.columns]
+        rng, states = self.search.rng, self.states[:, self.columns]
         if chains > 2:
             mothers, fathers = states[(len(states) * rng.random((2, chains)) ** _PARENT_BIAS).astype(int)]
             states = np.where(rng.random(mothers.shape) < 0.5, mothers, fathers)
-        states = np.resize(states, (chains, len(self.columns)))
-        return np.where(rules.wraps, states, np.clip(states, rules.lowest, rules.highest)).astype(np.int64, order="C")
+        return np.resize(states, (chains, len(self.columns)))
 
     def walk(self, fewest: float, most: float) -> Floats | None:
         """With `fewest` to `most` elements on. Return each chain's best points [chains, kept, D], the best first."""
@@ -139,8 +128,8 @@ class Round:
         round_ns = max(_ROUND_NS, _WALK_OVER_TABLE * guide.ENTRY_NS * samples * search.plan.count)
         all_steps = min(round_ns / step_ns, _MOST_STEPS_PER_COLUMN * size, search.budget.left / 2)
         count = 2 * int(np.clip(all_steps / (2 * _STEPS_PER_COLUMN * size), 1, _MOST_CHAINS // 2))
-        states = self._first_states(rules, count)
-        chains = kernels.Chains(
+        states = self._first_states(count)
+        chains = kernels.TabuChains(
             states,
             barred_until=np.zeros_like(states),
             kept=np.repeat(states[:, None], _KEPT, 1),
@@ -150,7 +139,7 @@ class Round:
             guides=np.zeros((count, ways, width), np.float32),
             hot=np.zeros((count, samples), np.uint32),
         )
-        stretch_ns = min(_LONGEST_STRETCH_NS, _STRETCH_SHARE * 1e9 * search.budget.most_seconds)
+        stretch_ns = min(_LONGEST_STRETCH_NS, _STRETCH_SHARE * search.budget.whole_ns)
         steps, stretch = int(all_steps / count), max(1, int(stretch_ns / step_ns / count))
         for first in range(0, steps, stretch):
             if first and search.halted:
@@ -165,8 +154,7 @@ class Round:
         return self._points(np.take_along_axis(chains.kept, order[..., None], 1))
 
     def _points(self, states: Ints) -> Floats:
-        steps = np.zeros((*states.shape[:-1], self.variable.size))
-        steps[..., self.columns] = states
-        points = np.tile(self.elite[0], (*states.shape[:-1], 1))
-        points[..., self.variable.columns] = self.variable.stepped(self.origin, steps)
+        points, whole = (np.tile(each[0], (*states.shape[:-1], 1)) for each in (self.elite, self.states))
+        whole[..., self.columns] = states
+        points[..., self.variable.columns] = self.alphabet.shares(whole)
         return points

@@ -15,13 +15,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from arrayspec.metrics.widths import NullWidth
+from arrayspec.operators import lobes
+from arrayspec.operators.patches import Patch, distinct, fields
 from arrayspec.pattern.accuracy import SEARCH
 from arrayspec.pattern.beams import DIFFERENCE, PENCIL
-from arrayspec.plan import evaluate
 from arrayspec.plan.conditions import Condition
 from arrayspec.plan.plan import Plan
-from arrayspec.solvers import main_lobe, masks
 from arrayspec.solvers.discrete import guide
 from arrayspec.spec.bounds import along_line
 from arrayspec.support.ndarrays import Complexes, Floats, Ints
@@ -46,12 +45,12 @@ class Fit(NamedTuple):
 
 def applies(plan: Plan) -> bool:
     """Whether amplitudes are free, and upper masks are all that the costs ask for."""
-    zoned = [masks.has_mask(term) and (plan.beam.kind == PENCIL or term.highest.zone) for term in plan.costs]
+    masks = {mask.term for mask in guide.masks_of(plan)}
     return (
         bool(plan.amplitude and plan.amplitude.size)
         and plan.beam.kind in (PENCIL, DIFFERENCE)
-        and bool(zoned)
-        and all(zoned)
+        and bool(plan.costs)
+        and masks.issuperset(plan.costs)
         and sum(condition.manifold.kr for condition in plan.conditions) * plan.count / _STEP < _MOST_ENTRIES
     )
 
@@ -66,7 +65,9 @@ class Lawson:
         self._by_subarray = plan.fixed.centres is not None
         self._high = np.maximum(plan.amplitude.bounds.high, 1e-300)
         self._low = np.maximum(plan.amplitude.bounds.low, plan.least_amplitude(self._high.max()))
-        blocks = [self._rows(condition) for condition in plan.conditions]
+        width = min(plan.allowed.null_width_deg, _WIDENING * lobes.first_null_width(plan, self._design))
+        masks = guide.aimed_patches(plan, self._design, _MASK_OVER_NULL_WIDTH * width)
+        blocks = [self._rows(c, [mask for mask in masks if mask[0].condition is c]) for c in plan.conditions]
         self._ends = np.cumsum([len(rows) for rows in blocks])  # each condition's first row is its reference
         self._references = self._ends - [len(rows) for rows in blocks]
         self._condition_of = np.repeat(np.arange(len(blocks)), [len(rows) for rows in blocks])
@@ -76,29 +77,26 @@ class Lawson:
         self.even[self._references] = 0
         self.even /= max(self.even.sum(), 1)
 
-    def _rows(self, condition: Condition) -> Complexes:
+    def _rows(self, condition: Condition, masks: list[tuple[Patch, float]]) -> Complexes:
         """Each element's field [1 + M, N]: in the reference direction, then in the samples over their masks."""
         plan, design = self.plan, self._design
-        values = evaluate.measure(plan, design, plan.queries, SEARCH)
-        width = min(plan.limits_on(NullWidth)[1], _WIDENING * main_lobe.first_null_width(plan, design))
         plain = plan.fixed._replace(centres=None, phase=plan.uniform.phase)
-        model = replace(condition, phase_states=0).model(plain)
-        each = model.steering_matrix(condition.pattern(design, SEARCH).reference.directions[0])[0]
+        unrounded = replace(condition, phase_states=0)
+        each = fields(unrounded, plain, condition.pattern(design, SEARCH).reference.directions[0])[0]
         reference = each.sum(1).conj() @ each / max(np.linalg.norm(each.sum(1)), 1e-300)
         blocks = [np.zeros((0, plan.count))]
-        for mask in masks.upper_masks(plan, _MASK_OVER_NULL_WIDTH * width, 1):
-            if mask.condition is not condition or (mask.hole and plan.beam.kind != PENCIL):
-                continue
-            at = mask.sample(_STEP)
-            limits = guide.aim(mask, values) * mask.shape(at)
-            blocks.append((model.steering_matrix(at) / limits[:, None, None]).reshape(-1, plan.count))
+        for patch, aim in masks:
+            at = patch.sample(_STEP)
+            blocks.append(
+                (fields(unrounded, plain, at) / (aim * patch.shape(at))[:, None, None]).reshape(-1, plan.count)
+            )
         rows = np.concatenate(blocks)
         if self._by_subarray:  # the elements' own steering phases are taken out
             positions = plan.fixed.positions[0]
             unsteered = np.exp(2j * np.pi * (positions - positions.mean(0)) @ condition.steer)
             return np.vstack([reference, rows]) * unsteered
         probe = np.random.default_rng(0).standard_normal((2, plan.count)).T @ [1, 1j if plan.phase else 0]
-        return np.vstack([reference, rows[masks.distinct(np.abs(rows @ probe) ** 2)]])
+        return np.vstack([reference, rows[distinct(np.abs(rows @ probe) ** 2)]])
 
     def _fields(self, sizes: Ints) -> Complexes:
         """Each subarray's field [P, S, M]."""

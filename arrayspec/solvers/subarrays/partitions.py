@@ -6,8 +6,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from arrayspec.plan.plan import Plan
-from arrayspec.solvers.archive import Found, best_distinct
-from arrayspec.solvers.search import Search
+from arrayspec.search.archive import Found, best_distinct
+from arrayspec.search.state import Search
 from arrayspec.solvers.subarrays.lawson import Lawson
 from arrayspec.support.ndarrays import Complexes, Floats, Generator, Ints
 from arrayspec.support.scores import INFEASIBLE
@@ -48,20 +48,16 @@ def neighbours(plan: Plan, rng: Generator, sizes: Ints, count: int, mirrored: bo
 
 def _allowances(search: Search, steps: int) -> Iterator[float]:
     """By how much each step may be worse than the last (Metropolis). It cools sooner if the budget is about to end."""
-    begun = search.budget.progress
+    begun = min(search.budget.progress, 1 - 1e-9)
     for step in range(steps):
         if search.done:
             return
-        share = max(step / steps, (search.budget.progress - begun) / max(search.until - begun, 1e-9))
+        share = max(step / steps, (search.budget.progress - begun) / (1 - begun))
         yield _HOTTEST * (_COLDEST / _HOTTEST) ** share * search.rng.exponential()
 
 
 def _with_weights(plan: Plan, point: Floats, sizes: Ints, weights: Complexes) -> Floats:
-    assert plan.amplitude is not None
-    point = with_sizes(plan, point, sizes)
-    point[plan.amplitude.columns] = plan.amplitude.shares(np.abs(weights))
-    if plan.phase:
-        point[plan.phase.columns] = plan.phase.shares(np.degrees(np.angle(weights)))
+    point = plan.with_weights(with_sizes(plan, point, sizes), weights)
     if plan.on:
         point[plan.on.columns] = 1
     return point

@@ -5,10 +5,9 @@ from collections.abc import Callable
 import numpy as np
 
 from arrayspec.plan.plan import Plan
-from arrayspec.solvers.archive import Found
-from arrayspec.solvers.discrete import neighbours
-from arrayspec.solvers.gradient import multistart
-from arrayspec.solvers.search import Improvement, Search
+from arrayspec.search.archive import Found
+from arrayspec.search.state import Search
+from arrayspec.solvers import local
 from arrayspec.solvers.subarrays import partitions
 from arrayspec.spec.model import with_keys
 from arrayspec.support.ndarrays import Floats
@@ -18,40 +17,40 @@ _NEIGHBOURS = 32  # that are scored with the weights as they are, of which the b
 _REFINED = 4
 
 
-def solved(search: Search, point: Floats, until: float, method: Callable[[Search, Floats], object]) -> Found:
-    """Run a method on the plan with the sizes of `point`, up to a share of the budget. It is given the weights."""
-    plan, budget = search.plan, search.budget
+def solved(search: Search, point: Floats, share: float, method: Callable[[Search], object]) -> Found:
+    """Run a method, with a share of the budget, on the plan with the sizes of `point`. It starts from its weights."""
+    plan = search.whole
     assert plan.sizes is not None
     spec = with_keys(plan.spec, "subarrays", count=None, sizes=plan.subarray_sizes(point[None])[0].tolist())
-    fixed = Search(Plan(with_keys(spec, "variables", sizes=None)), budget, rng=search.rng)
-    fixed.until = until
+    of_spec = Plan(with_keys(spec, "variables", sizes=None))
+    variables = (
+        v.with_bounds(of_spec.variables[v.name].bounds) for v in plan.variables.values() if v is not plan.sizes
+    )
+    fixed = search.inner(
+        of_spec.with_variables(variables).with_terms(plan.costs, plan.constraints), search.budget.part(share)
+    )
+    fixed.goal, of_weights = search.goal, np.delete(np.arange(plan.size), plan.sizes.columns)
     if watch := search.watch:
         fixed.watch = lambda _: watch(search.outlook)
-    of_weights = np.delete(np.arange(plan.size), plan.sizes.columns)
-    if len(of_weights):
-        method(fixed, point[of_weights])
     search.spend(0, _PLAN_NS)
+    fixed.wake_all()
+    if len(of_weights) and len(fixed.score(point[None, of_weights])):
+        method(fixed)
     if (best := fixed.archive.best()) is None:
         scores = search.score(point[None])
         return Found(float(scores[0]) if len(scores) else np.inf, point)
     point = point.copy()
     point[of_weights] = best.point
-    if search.archive.offer(point[None], np.array([best.score]), dense=True):
-        search.history.append(Improvement(budget.evaluations, budget.clock.seconds, best.score))
-        search.check_proof()
+    search.keep(point[None], np.array([best.score]), dense=True)
+    search.check_proof()
     return Found(best.score, point)
-
-
-def _refine(fixed: Search, point: Floats) -> None:
-    if fixed.plan.discrete and len(scores := fixed.score(point[None])):
-        point = neighbours.descend(fixed, Found(float(scores[0]), point), 2).point
-    if multistart.refusal(fixed.plan) is None:
-        multistart.refine(fixed, [point])
 
 
 def refined(search: Search, point: Floats) -> Found:
     """The same partition, with the best weights that are near its own."""
-    return solved(search, point, search.until, _refine)
+    return solved(
+        search, point, 1.0, lambda s: s.archive.leader and local.improved(s, s.archive.leader, local.Refiner(s), 2)
+    )
 
 
 def descend(search: Search, best: Found, patience: int) -> Found:

@@ -13,7 +13,7 @@ import numpy as np
 from arrayspec.native.jit import helper, kernel
 from arrayspec.support.ndarrays import Bools, Complexes, Floats, Ints
 
-SUM = 0  # a group's reduction; +1 is its highest and -1 its lowest
+_SUM = 0  # a group's reduction; +1 is its highest and -1 its lowest
 _MISSED = 1e9  # is added to the rank of states that miss a constraint
 _LEAST_POWER = 1e-20
 
@@ -42,9 +42,10 @@ class Controls(NamedTuple):
 
     fixed: Floats  # [N]
     column: Ints  # [V, N]
-    start: Floats  # [V, N]
-    span: Floats  # [V, N]
-    alphabet: Complexes  # [V, most states], repeated where a variable has fewer
+    start: Complexes  # [V, N]
+    span: Complexes  # [V, N]
+    alphabet: Complexes  # [V, most states]
+    sizes: Ints  # [V]: the number of states
     lowest: Ints  # [D]: the range of each column's states
     highest: Ints
     bounds: Ints  # [D + 1]: of each column's members
@@ -66,11 +67,10 @@ class Chains(NamedTuple):
 
 @helper
 def _weight(controls: Controls, states: Ints, n: int) -> complex:
-    weight, wrap = complex(controls.fixed[n]), controls.alphabet.shape[1] - 1
+    weight = complex(controls.fixed[n])
     for v in range(len(controls.column)):
-        weight *= (
-            controls.start[v, n] + controls.span[v, n] * controls.alphabet[v, states[controls.column[v, n]] & wrap]
-        )
+        factor = controls.alphabet[v, states[controls.column[v, n]] % controls.sizes[v]]
+        weight *= controls.start[v, n] + controls.span[v, n] * factor
     return weight
 
 
@@ -88,7 +88,7 @@ def _add(rows: Floats, factor: complex, source: Floats, target: Floats) -> None:
 
 @helper
 def _reduced(power: Floats, weights: Floats, reduction: int, scratch: Floats) -> float:
-    if reduction == SUM:
+    if reduction == _SUM:
         total = 0.0
         for m in range(len(weights)):
             total += power[m]

@@ -19,7 +19,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from arrayspec.native.jit import helper, kernel
-from arrayspec.support.ndarrays import Bools, Complexes, Floats, Ints
+from arrayspec.support.ndarrays import Complexes, Floats, Ints
 
 REAL, IMAGINARY, POWER, EMPHASIS, FIELD_ROWS = range(5)  # rows of `Chains.field`; POWER is weighted
 FULL_SCALE = 127  # of the table
@@ -38,16 +38,16 @@ class FieldTable(NamedTuple):
 
 class Rules(NamedTuple):
     alphabet: Complexes  # the factor of each state
-    lowest: Ints  # [D]: the range of each column's states, unless it wraps
+    reach: float  # the most that a move changes a factor by
+    lowest: Ints  # [D]: the range of each column's states
     highest: Ints
-    wraps: Bools
     members: Ints  # [D]: the elements that a column switches off at state 0
     clashes: Ints  # [D, most]: the columns that may not be on together with each, up to a -1
     fewest: int  # members on. A chain may leave this range, but must then turn back
     most: int
 
 
-class Chains(NamedTuple):
+class TabuChains(NamedTuple):
     states: Ints  # [chains, D]
     barred_until: Ints  # [chains, D]
     kept: Ints  # [chains, kept, D]
@@ -134,8 +134,15 @@ def _direction(state: int, way: int, ways: int) -> int:
 
 @helper
 def _factor(rules: Rules, state: int, direction: int) -> complex:
-    wrap = len(rules.alphabet) - 1
-    return rules.alphabet[(state + direction) & wrap] - rules.alphabet[state & wrap]
+    count = len(rules.alphabet)
+    return rules.alphabet[(state + direction) % count] - rules.alphabet[state % count]
+
+
+@helper
+def _list_moves(rules: Rules, d: int, state: int, moves: Floats) -> None:
+    for way in range(len(moves)):
+        factor = _factor(rules, state, _direction(state, way, len(moves)))
+        moves[way, 0, d], moves[way, 1, d] = factor.real, factor.imag
 
 
 @helper
@@ -144,7 +151,7 @@ def _count_after(rules: Rules, d: int, state: int, direction: int, count: int) -
 
 
 @helper
-def _best_move(table: FieldTable, rules: Rules, chains: Chains, c: int, step: int, count: int) -> tuple[int, int]:
+def _best_move(table: FieldTable, rules: Rules, chains: TabuChains, c: int, step: int, count: int) -> tuple[int, int]:
     """The column and direction of the allowed move with the lowest guide; column -1 if there is none."""
     state, field, moves, beam = chains.states[c], chains.field[c], chains.moves[c], table.by_sample[0]
     best, chosen, chosen_direction = math.inf, -1, 0
@@ -152,7 +159,7 @@ def _best_move(table: FieldTable, rules: Rules, chains: Chains, c: int, step: in
         for d in range(len(state)):
             direction = _direction(state[d], way, len(moves))
             after = _count_after(rules, d, state[d], direction, count)
-            if not (rules.wraps[d] or rules.lowest[d] <= state[d] + direction <= rules.highest[d]):
+            if not rules.lowest[d] <= state[d] + direction <= rules.highest[d]:
                 continue
             if after < count < rules.fewest or after > count > rules.most or chains.barred_until[c, d] > step:
                 continue
@@ -190,13 +197,13 @@ def _begin(table: FieldTable, rules: Rules, state: Ints, field: Floats) -> None:
     for d in range(len(state)):
         if _crowded(state, rules.clashes[d]):
             state[d] = 0
-        _add_column(table, d, rules.alphabet[state[d] & (len(rules.alphabet) - 1)], field)
+        _add_column(table, d, rules.alphabet[state[d] % len(rules.alphabet)], field)
 
 
 @kernel
-def walk(start: int, stop: int, table: FieldTable, rules: Rules, chains: Chains, first: int, tenures: Ints) -> None:
+def walk(start: int, stop: int, table: FieldTable, rules: Rules, chains: TabuChains, first: int, tenures: Ints) -> None:
     """Take a step for each of a chain's `tenures` [chains, steps], counting from `first`. A move bars for so long."""
-    ways, reach = chains.moves.shape[1], FULL_SCALE * abs(rules.alphabet[1] - rules.alphabet[0])
+    ways, reach = chains.moves.shape[1], FULL_SCALE * rules.reach
     for c in range(start, stop):
         state, field, moves, guides = chains.states[c], chains.field[c], chains.moves[c], chains.guides[c]
         if first == 0:
@@ -204,6 +211,7 @@ def walk(start: int, stop: int, table: FieldTable, rules: Rules, chains: Chains,
         count, record, top = 0, math.inf, 1e-30
         for d in range(len(state)):
             count += rules.members[d] if state[d] > 0 else 0
+            _list_moves(rules, d, state[d], moves)
         for level in chains.kept_levels[c]:
             record = min(record, level)
         for power in field[POWER]:
@@ -212,9 +220,7 @@ def walk(start: int, stop: int, table: FieldTable, rules: Rules, chains: Chains,
             beam = field[REAL, 0] ** 2 + field[IMAGINARY, 0] ** 2
             hot = chains.hot[c, : _list_hot(field, table.weights, top, reach, record * beam, chains.hot[c])]
             for way in range(ways):
-                for d in range(len(state)):
-                    factor = _factor(rules, state[d], _direction(state[d], way, ways))
-                    moves[way, 0, d], moves[way, 1, d], guides[way, d] = factor.real, factor.imag, 0.0
+                guides[way] = 0.0
                 _add_to_guides(table, field, np.float32(1 / top), hot, moves[way], guides[way])
             d, direction = _best_move(table, rules, chains, c, step, count)
             if d < 0:
@@ -222,6 +228,7 @@ def walk(start: int, stop: int, table: FieldTable, rules: Rules, chains: Chains,
             top = _add_column(table, d, _factor(rules, state[d], direction), field)
             count = _count_after(rules, d, state[d], direction, count)
             state[d] += direction
+            _list_moves(rules, d, state[d], moves)
             chains.barred_until[c, d] = step + 1 + tenures[c, step - first]
             if rules.fewest <= count <= rules.most:
                 level = top / (field[REAL, 0] ** 2 + field[IMAGINARY, 0] ** 2)
