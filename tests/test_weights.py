@@ -30,6 +30,8 @@ PHASES = [0, 30, -90]
         (table("Atten [dB],phase", [0, 20, HALF_DB], PHASES), {}),
         (table("loss_db,phase", [0, -20, -HALF_DB], PHASES), {}),
         (table("attenuation,phase", [0, 20, HALF_DB], PHASES), {"amplitude_unit": "db"}),
+        (table("P [mW],phase", [1000, 10, 250], PHASES), {}),
+        (table("S21 (dB),S21 phase (deg)", [0, -20, -HALF_DB], PHASES), {}),
         (table("power,phase", [1, 0.01, 0.25], PHASES), {}),
         (table("P (dBm),phase", [30, 10, 30 - HALF_DB], PHASES), {"file_columns": {"amplitude": 1, "phase": 2}}),
         (table("Magnitude,Phase", ["1W", "10mW", "0.25 W"], ["0", f"{np.pi / 6}rad", "-90deg"]), {}),
@@ -81,6 +83,11 @@ def test_the_advice_of_a_refusal_leads_to_the_weights(tmp_path, content, advice,
 def test_a_column_that_is_not_read_is_named(tmp_path, content, keys, named):
     (warning,) = load_spec(weighted(tmp_path, content, **keys))._readings[0].warnings
     assert f"Not read: {named}." in warning
+
+
+def test_a_header_that_its_commas_part_is_not_parted_again_at_its_spaces(tmp_path):
+    with pytest.raises(ArrayspecError, match="no column is headed"):
+        load_spec(weighted(tmp_path, "el,atten code,phase code\n1,12,0\n2,0,10\n3,0,20"))
 
 
 def test_a_damaged_first_row_is_no_preamble(tmp_path):

@@ -275,11 +275,12 @@ def _end_of_titles(rows: list[Row], preamble: int, first: int) -> int:
 
 def _header(row: Row, delimiter: str, widths: set[int], fits: IsHeader) -> list[Heading]:
     """The row's headings if it is the header and they can be matched to the columns; else none."""
-    for cells in partings(row, delimiter):
-        if len(cells) in widths and fits(headings := list(map(heading, cells))):
+    cells = split(uncommented(row), delimiter)
+    is_parted = delimiter != SPACES and len(cells) > 1 and len(cells) in widths  # its spaces are then within headings
+    for each in [cells] if is_parted else partings(row, delimiter):
+        if len(each) in widths and fits(headings := list(map(heading, each))):
             return headings
     # A delimiter says which heading is whose even if the last columns are empty, unless it is repeated to align them.
-    cells = split(uncommented(row), delimiter)
     if delimiter != SPACES and all(cells[1:]) and fits(headings := list(map(heading, cells))):
         return headings
     return []

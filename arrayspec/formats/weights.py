@@ -18,7 +18,7 @@ _PHASE, _FREQUENCY = {"phase"}, {"frequency", "freq"}
 _OTHER_PHASE = re.compile(r"phase (shift|offset|setting|correction|cal)|(\w+ )?phase|ph|phs|arg")
 _ATTENUATION = re.compile(r"\b(att|attn|atten|attenuation|attenuator|dsa|loss)\b")
 _POWER = re.compile(r"\b(power|pwr)\b")
-_GAIN = re.compile(r"\b(gain|level)\b")
+_GAIN = re.compile(r"\b(gain|level|s21)\b")
 _FIELD = re.compile(r"\b(amplitude|magnitude|abs|voltage|current|taper)\b")
 _NOT_A_VALUE = re.compile(r"\b(code|word|bits?|index|step|state|reg|register|err|error|std|sigma|tol|tolerance)\b")
 _PARTS = {
@@ -81,6 +81,7 @@ def weight_candidates(headings: list[Heading]) -> dict[str, set[str]]:
     if all(parts.values()) and not (names & _AMPLITUDE and phase):
         return parts
     sizes = {name for name in names - phase for form in (_ATTENUATION, _POWER, _GAIN, _FIELD) if form.search(name)}
+    sizes = sizes or names & {each.name for each in headings if each.unit in (*WATTS, *DB_WATTS)}
     return {key: found for key, found in (("amplitude", names & _AMPLITUDE or sizes), ("phase", phase)) if found}
 
 
