@@ -71,7 +71,7 @@ class DrawnCut(MaskedCut):
             inside = np.where(coverage.contains(view, self.directions), self.floor, np.nan)
             yield Shading(self.angles, inside, self.top + HEADROOM_DB, "Coverage", GREEN, 0.1)
         if (sll := shown.metrics.get("sll_db")) is not None:
-            where = "" if view.is_cut else f" over the {view.region}"
+            where = "" if view.is_cut else f" over the {view.name}"
             yield Trace(
                 self.x_range, [peak + sll] * 2, f"SLL {shown.figure('sll_db', sll)} dB{where}", ORANGE, 1.0, "dashed"
             )

@@ -36,6 +36,7 @@ _SETTINGS: Any = {
 }
 _MARKERS = {"": "", "dot": "o", "ring": "o", "cross": "x", "down": "v", "up": "^"}
 _NUMBERED = 40  # elements, at most, whose numbers are written beside them
+_BAR_TICKS, _NARROWEST_BAR = 10, 1e-4
 _NAME_LETTERS = 11  # that fit left of a panel
 # Inches: the margins of a panel, and the parts of a figure.
 _LEFT, _RIGHT, _BELOW, _ABOVE, _COLOUR_BAR = 0.85, 0.25, 0.58, 0.2, 0.8
@@ -191,10 +192,18 @@ def _size(panel: Panel, count: int) -> tuple[float, float]:
     return _WIDE, 3.0 if count == 1 else 2.0
 
 
+def _right(panel: Panel, across: bool) -> float:
+    """The margin, in inches. The numbers on a colour bar are the longer, the narrower its range is."""
+    if panel.scale is None:
+        return _LEFT if across else _RIGHT
+    decimals = math.ceil(math.log10(_BAR_TICKS / max(panel.scale.high - panel.scale.low, _NARROWEST_BAR)))
+    return _COLOUR_BAR + _RIGHT + _LETTER * (decimals + 1 if decimals > 0 else 0)
+
+
 def figure(chart: Chart) -> Figure:
     panels, across = chart.panels, chart.panels[0].is_square
     width, height = _size(panels[0], len(panels))
-    widths = [_LEFT + width + (_COLOUR_BAR + _RIGHT if p.scale else _LEFT if across else _RIGHT) for p in panels]
+    widths = [_LEFT + width + _right(panel, across) for panel in panels]
     above = _ABOVE + 0.2 * (panels[0].kind.startswith("polar") or any(p.title for p in panels))
     row = _BELOW + height + above
     whole_width = sum(widths) if across else max(widths)
