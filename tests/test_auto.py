@@ -208,5 +208,5 @@ def test_limits_that_are_neither_met_nor_ruled_out_say_that_the_time_ran_out():
 
 def test_more_coupling_than_fits_in_memory_is_refused():
     band = {"frequency_hz": 1e9, "operating": {"frequencies_hz": np.linspace(0.9e9, 1.1e9, 150).tolist()}}
-    with pytest.raises(arrayspec.ArrayspecError, match="at most 12 in"):
+    with pytest.raises(arrayspec.ArrayspecError, match="at most 7 in"):
         solve(line(1000, element={"model": "dipole", "axis": "y", "coupling": True}, **band))

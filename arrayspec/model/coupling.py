@@ -18,7 +18,7 @@ import math
 import numpy as np
 
 from arrayspec.support.lazy import lazy
-from arrayspec.support.ndarrays import Complexes, Floats
+from arrayspec.support.ndarrays import Complexes, Floats, Ints
 
 LENGTH, WIRE_RADIUS = 0.5, 1e-4  # wavelengths
 _K = 2 * math.pi
@@ -47,6 +47,15 @@ def _waves(across: Floats, along: Floats) -> tuple[Complexes, Complexes]:
     return 15 * phase * plus, 15 * phase.conj() * minus
 
 
+def _pairs(positions: Floats, axis: Floats) -> tuple[Ints, Ints, Floats, Floats, Floats]:
+    """Each pair's two dipoles; and h, the vector across the axis, and d between them [P, pairs]."""
+    first, second = np.triu_indices(positions.shape[1], 1)
+    gaps = positions[:, first] - positions[:, second]
+    along = gaps @ axis
+    sideways = gaps - along[..., None] * axis
+    return first, second, along, sideways, np.sqrt(np.einsum("prk,prk->pr", sideways, sideways) + WIRE_RADIUS**2)
+
+
 _SELF_OHMS = complex(73.1296, 42.5445 - 60 * _K * WIRE_RADIUS)  # the formula above at h = 0 and d = the radius
 
 
@@ -56,15 +65,12 @@ class Coupling:
     def __init__(self, positions: Floats, axis: Floats, source_ohms: float) -> None:
         arrays, count, _ = positions.shape
         self.source_ohms, self.scale = source_ohms, 2 * math.sqrt(120 * source_ohms)
-        self._axis, self._pairs = axis, np.triu_indices(count, 1)
-        gaps = positions[:, self._pairs[0]] - positions[:, self._pairs[1]]
-        self._along = gaps @ axis
-        self._sideways = gaps - self._along[..., None] * axis
-        self._across = np.sqrt(np.einsum("prk,prk->pr", self._sideways, self._sideways) + WIRE_RADIUS**2)
-        self._plus, self._minus = _waves(self._across, self._along)
+        self._positions, self._axis = positions, axis
+        first, second, along, _, across = _pairs(positions, axis)  # not kept: they are as large as the matrices
+        plus, minus = _waves(across, along)
         self.loaded: Complexes = np.full((arrays, count, count), _SELF_OHMS + source_ohms)  # Z + R
-        first, second = self._pairs
-        self.loaded[:, first, second] = self.loaded[:, second, first] = self._plus + self._minus
+        self.loaded[:, first, second] = self.loaded[:, second, first] = plus + minus
+        self._by_along = 1j * _K * (plus - minus) if along.any() else np.zeros(1, complex)  # dZ/dh
 
     @lazy
     def admittance(self) -> Complexes:
@@ -82,20 +88,20 @@ class Coupling:
         return np.asarray(self.scale * np.linalg.solve(self.loaded, waves[..., None])[..., 0])
 
     @lazy
-    def _gradient(self) -> Complexes:
-        """dZ [P, pairs, 3] by the position of a pair's first dipole. With r(s) = sqrt(d^2 + s^2):
+    def _gradient(self) -> tuple[Ints, Ints, Complexes]:
+        """Each pair's two dipoles, and dZ [P, pairs, 3] by the position of the first. With r(s) = sqrt(d^2 + s^2):
 
         dZ/dd = 30 / d (2 exp(-j k r(h)) + exp(-j k r(h - 1/2)) + exp(-j k r(h + 1/2)))
         dZ/dh = 15 j k (exp(j k h) A_plus - exp(-j k h) A_minus)
         """
-        middle, low, high = (np.exp(-1j * _K * np.hypot(self._across, self._along + s)) for s in (0, -LENGTH, LENGTH))
-        by_across = 30 * (2 * middle + low + high) / self._across**2
-        by_along = 1j * _K * (self._plus - self._minus)
-        return by_across[..., None] * self._sideways + by_along[..., None] * self._axis
+        first, second, along, sideways, across = _pairs(self._positions, self._axis)
+        middle, low, high = (np.exp(-1j * _K * np.hypot(across, along + s)) for s in (0, -LENGTH, LENGTH))
+        by_across = 30 * (2 * middle + low + high) / across**2
+        return first, second, by_across[..., None] * sideways + self._by_along[..., None] * self._axis
 
     def change(self, left: Complexes, right: Complexes, axis: int) -> Complexes:
         """left^T dZ right [P, R, N], by each dipole's coordinate along an axis, for left [P, R, N] and right [P, N]."""
-        first, second = self._pairs
+        first, second, gradient = self._gradient
         slopes = np.zeros_like(self.loaded)  # [n, m]: dZ_nm by the position of n
-        slopes[:, first, second], slopes[:, second, first] = self._gradient[..., axis], -self._gradient[..., axis]
+        slopes[:, first, second], slopes[:, second, first] = gradient[..., axis], -gradient[..., axis]
         return np.asarray(left * (slopes @ right[..., None]).mT + right[:, None] * (left @ slopes.mT))
