@@ -65,6 +65,10 @@ class ArrayModel:
         other.batch = self.batch._replace(pattern=other.manifold.pattern)
         return other
 
+    def in_axes(self, axes: Floats) -> "ArrayModel":
+        """What radiates, in other axes [3, 3]."""
+        return ArrayModel(self.manifold.in_axes(axes), *map(np.ascontiguousarray, self.radiating))
+
     def with_errors(self, shift: Floats | None, phase: Floats) -> "ArrayModel":
         """With elements moved and phases changed. The steering phases stay those of the intended positions."""
         if shift is None:

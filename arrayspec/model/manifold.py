@@ -57,6 +57,7 @@ class Manifold:
         elif self.frames is NOT_STORED:
             self.frames = self.mounting.frames(self.positions)
         self._phase_factors: dict[tuple[bytes, int], Floats] = {}
+        self._in_axes: dict[bytes, Manifold] = {}
         self.pattern = self._for_kernels()
         self.coupling = None
         if self.source_ohms is not None:
@@ -104,6 +105,13 @@ class Manifold:
     def turned(self, radians: float) -> "Manifold":
         """With each element turned about z where it stands."""
         return replace(self, frames=turned_about_z(self.frames, radians))
+
+    def in_axes(self, axes: Floats) -> "Manifold":
+        """That of the currents, in other axes [3, 3]. It is for a scalar `pattern`, since polarisations do not turn."""
+        if (key := axes.tobytes()) not in self._in_axes:
+            positions, frames = self.positions @ axes.T, self.frames @ axes.T
+            self._in_axes[key] = replace(self, positions=positions, frames=frames, source_ohms=None)
+        return self._in_axes[key]
 
     @property
     def is_isotropic(self) -> bool:

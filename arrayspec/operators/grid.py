@@ -43,7 +43,7 @@ _CELL_NS, _ELEMENT_NS, _PRODUCT_NS, _READ_NS, _PLACE_NS = 22.0, 90.0, 0.25, 30.0
 class Frame(NamedTuple):
     """Where the elements may be, in wavelengths."""
 
-    axes: Floats  # [2, 3]: x and y; or for a line, nothing and its direction
+    axes: Floats  # [2, 3]: those of u and v; or for a line, nothing and its direction
     centre: Floats  # [3]
     extent: Floats  # [2]
     wedge: float  # the pattern repeats itself outside the azimuths from 0 to this
@@ -154,8 +154,8 @@ class FactorGrid:
 
     def directions(self, condition: Condition, places: Floats) -> tuple[Floats, Bools]:
         """For a flat array: those at places [..., 2], and which of them are above the horizon."""
-        uv = ((places + self.first) * self.steps + condition.steer[:2]) / condition.frequency_ratio
-        return lifted(uv), np.hypot(uv[..., 0], uv[..., 1]) <= 1
+        uv = ((places + self.first) * self.steps + self.frame.axes @ condition.steer) / condition.frequency_ratio
+        return lifted(uv) @ condition.view.axes, np.hypot(uv[..., 0], uv[..., 1]) <= 1
 
     def of(self, trial: Trial) -> tuple[Complexes, Complexes]:
         """The array factor, and the grid in which the gradient by it adds up."""
@@ -306,4 +306,5 @@ def horizon(patch: Patch, step: float, grid: FactorGrid | None = None) -> Floats
     if grid is not None:
         radii = 1 - np.array(_SKIRT) * grid.steps.max() / patch.condition.frequency_ratio
         directions = lifted(radii[:, None, None] * directions).reshape(-1, 3)
+    directions = directions @ patch.view.axes
     return np.asarray(directions[patch.contains(directions)])

@@ -66,7 +66,8 @@ class Patch(NamedTuple):
         if isinstance(self.zone, AtBeam):
             return self.view.beam[None]
         manifold = self.condition.manifold
-        found = self.zone.sample(self.view, step / (kr or manifold.kr), manifold.is_flat and not evenly)
+        is_flat = manifold.is_flat or bool(self.view.front)
+        found = self.zone.sample(self.view, step / (kr or manifold.kr), is_flat and not evenly)
         return self._around_hole(found, _BORDER_BEARINGS)
 
     def border(self, step: float, kr: float) -> Floats:

@@ -23,9 +23,10 @@ _PROBING_STEP, _PROBES = 0.1, 16  # radians between the directions in which a zo
 _EXACT = 1e-10
 
 
-def _turn(radians: float) -> Floats:
+def _turn(view: View, radians: float) -> Floats:
+    """About the zenith."""
     cos, sin = math.cos(radians), math.sin(radians)
-    return np.array([[cos, -sin, 0], [sin, cos, 0], [0, 0, 1]])
+    return view.axes.T @ np.array([[cos, -sin, 0], [sin, cos, 0], [0, 0, 1]]) @ view.axes
 
 
 def _probes() -> Floats:
@@ -119,7 +120,7 @@ def wedge(plan: Plan, order: int, axis: Floats | None) -> float:
     if axis is not None:
         return math.pi if keeps(np.eye(3) - 2 * np.outer(axis, axis)) else WHOLE
     repeats = (math.lcm(2, order) if has_equal_weights(plan) else 2, 2)
-    return next((WHOLE / n for n in repeats if keeps(_turn(WHOLE / n))), WHOLE)
+    return next((WHOLE / n for n in repeats if keeps(_turn(plan.view, WHOLE / n))), WHOLE)
 
 
 def has_equal_weights(plan: Plan) -> bool:

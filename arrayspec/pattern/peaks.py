@@ -19,6 +19,9 @@ class Peaks(NamedTuple):
         """With NaN for the others, in their places."""
         return Peaks(np.where(kept, self.power, np.nan), self.directions)
 
+    def turned(self, matrix: Floats) -> "Peaks":
+        return Peaks(self.power, self.directions @ matrix)
+
 
 def from_ranking(ranking: Floats, sense: float) -> Peaks:
     """From the rows [P, R, 4] of `kernels.ranking`."""

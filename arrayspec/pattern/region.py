@@ -19,6 +19,7 @@ from arrayspec.pattern.kernels.grid import Grid
 from arrayspec.pattern.kernels.ranking import HIGHER
 from arrayspec.pattern.peaks import HIGHEST, Peaks, from_ranking
 from arrayspec.pattern.view import View
+from arrayspec.support.lazy import lazy
 from arrayspec.support.ndarrays import Bools, Floats
 
 _FINEST_POLAR_STEP = 0.015  # radians; a polar grid is finer only where kR asks for it
@@ -44,7 +45,59 @@ _FIRST_CLIMBS = 32  # besides those for the lobes that are kept; they show how h
 _LISTED_ROWS = 2**16
 
 
-def sample_region(model: ArrayModel, view: View, accuracy: Accuracy) -> Grid:
+class Region:
+    """The samples of a 2-D region, and the searches of them.
+
+    Kernels know only the hemisphere about z. So an upright array is laid down for them, and what they find is turned
+    back. One polarisation's field cannot be turned so, and is sampled over the whole sphere.
+    """
+
+    def __init__(self, model: ArrayModel, view: View, accuracy: Accuracy) -> None:
+        self.reaches_behind = bool(view.front) and model.manifold.pattern.vector is not None
+        is_laid_down = view.front and not self.reaches_behind
+        self._model, self.view = (model.in_axes(view.axes), view.laid_down) if is_laid_down else (model, view)
+        self.axes, self._accuracy = view.axes if is_laid_down else np.eye(3), accuracy
+
+    @lazy
+    def grid(self) -> Grid:
+        """Of its own `view`, in its `axes`."""
+        return _sample(self._model, self.view, self._accuracy)
+
+    def lobes(self, beam: Floats, keep: int) -> tuple[Peaks, Peaks]:
+        """The top of the main lobe, and the `keep` highest sidelobes."""
+        main, found = self._search(self.axes @ beam, keep, None, HIGHEST)
+        return from_ranking(main[:, None], HIGHEST).turned(self.axes), found
+
+    def extremes_within(self, zone: Interior, sense: float, keep: int) -> Peaks:
+        """The `keep` highest peaks or lowest troughs inside a zone."""
+        return self._search(self.view.beam, keep, zone._replace(axis=self.axes @ zone.axis), sense)[1]
+
+    def on_main_lobe(self, main: Peaks, points: Peaks) -> Bools:
+        """Which points [P, R] lie on the main lobe or its flanks: the way uphill from them leads to it."""
+        tops, found = np.column_stack([main.power, main.directions[:, 0] @ self.axes.T]), np.isfinite(points.power)
+        rules, marked = self._rules(HIGHEST), np.empty(self.grid.power.shape[1:], bool)
+        at = np.ascontiguousarray(points.directions @ self.axes.T)
+        kernels.mark_on_main_lobe(self._model.batch, self.grid, rules, tops, at, marked, found)
+        return found
+
+    def _rules(self, sense: float) -> Climb:
+        manifold, accuracy = self._model.manifold, self._accuracy
+        cautious = bool(accuracy is DENSE and manifold.has_cusps)
+        kr = max(manifold.kr, _CUSP_KR) if cautious else manifold.kr
+        return Climb(sense, kr, self.view.ends_at_horizon, 1e-10 if accuracy.exhaustive else 1e-7, cautious)
+
+    def _search(self, beam: Floats, keep: int, zone: Interior | None, sense: float) -> tuple[Floats, Peaks]:
+        model, accuracy, rules = self._model, self._accuracy, self._rules(sense)
+        doubt = _DOUBT if model.manifold.is_smooth else _ROUGH_DOUBT
+        doubt = doubt if accuracy.exhaustive else _SEARCH_DOUBT
+        # Short steps keep to the way straight uphill, which decides the main lobe of a beam that lies far down.
+        from_beam = rules._replace(kr=max(rules.kr, _CUSP_KR), cautious=True) if accuracy is DENSE else rules
+        search = kernels.GridSearch(rules, from_beam, zone or _EVERYWHERE, beam, zone is None, doubt, _FROM_GRID)
+        main, rankings = (_screen_and_climb if _is_screened(model) else _climb)(model, self.grid, search, keep)
+        return main, from_ranking(rankings, sense).turned(self.axes)
+
+
+def _sample(model: ArrayModel, view: View, accuracy: Accuracy) -> Grid:
     """A grid of u and v where the array is flat, or large and nearly flat; and else one of theta and phi."""
     manifold = model.manifold
     step = min(accuracy.grid_step / manifold.kr, 10 * math.pi / accuracy.least_samples)
@@ -108,46 +161,6 @@ def _polar_axes(hemisphere: bool, rings: int) -> tuple[Floats, Floats]:
 def _polar_directions(hemisphere: bool, rings: int) -> Floats:
     theta, phi = _polar_axes(hemisphere, rings)
     return direction(np.degrees(theta)[:, None], np.degrees(phi)).reshape(-1, 3)
-
-
-def find_lobes(model: ArrayModel, grid: Grid, view: View, accuracy: Accuracy, keep: int) -> tuple[Peaks, Peaks]:
-    """The top of the main lobe, and the `keep` highest sidelobes."""
-    main, found = _search(model, grid, view, accuracy, keep, None, HIGHEST)
-    return from_ranking(main[:, None], HIGHEST), found
-
-
-def extremes_within(
-    model: ArrayModel, grid: Grid, view: View, accuracy: Accuracy, keep: int, zone: Interior, sense: float
-) -> Peaks:
-    """The `keep` highest peaks or lowest troughs inside a zone."""
-    return _search(model, grid, view, accuracy, keep, zone, sense)[1]
-
-
-def on_main_lobe(model: ArrayModel, grid: Grid, view: View, accuracy: Accuracy, main: Peaks, points: Peaks) -> Bools:
-    """Which points [P, R] lie on the main lobe or its flanks: the way uphill from them leads to it."""
-    tops, found = np.column_stack([main.power, main.directions[:, 0]]), np.isfinite(points.power)
-    rules, marked = _rules(model, view, accuracy, HIGHEST), np.empty(grid.power.shape[1:], bool)
-    kernels.mark_on_main_lobe(model.batch, grid, rules, tops, np.ascontiguousarray(points.directions), marked, found)
-    return found
-
-
-def _rules(model: ArrayModel, view: View, accuracy: Accuracy, sense: float) -> Climb:
-    cautious = bool(accuracy is DENSE and model.manifold.has_cusps)
-    kr = max(model.manifold.kr, _CUSP_KR) if cautious else model.manifold.kr
-    return Climb(sense, kr, view.ends_at_horizon, 1e-10 if accuracy.exhaustive else 1e-7, cautious)
-
-
-def _search(
-    model: ArrayModel, grid: Grid, view: View, accuracy: Accuracy, keep: int, zone: Interior | None, sense: float
-) -> tuple[Floats, Peaks]:
-    rules = _rules(model, view, accuracy, sense)
-    doubt = _DOUBT if model.manifold.is_smooth else _ROUGH_DOUBT
-    doubt = doubt if accuracy.exhaustive else _SEARCH_DOUBT
-    # Short steps keep to the way straight uphill, which decides the main lobe of a beam that lies far down.
-    from_beam = rules._replace(kr=max(rules.kr, _CUSP_KR), cautious=True) if accuracy is DENSE else rules
-    search = kernels.GridSearch(rules, from_beam, zone or _EVERYWHERE, view.beam, zone is None, doubt, _FROM_GRID)
-    main, rankings = (_screen_and_climb if _is_screened(model) else _climb)(model, grid, search, keep)
-    return main, from_ranking(rankings, sense)
 
 
 def _climb(model: ArrayModel, grid: Grid, search: kernels.GridSearch, keep: int) -> tuple[Floats, Floats]:

@@ -8,7 +8,6 @@ from arrayspec.pattern import cuts, region, zoom
 from arrayspec.pattern.accuracy import Accuracy
 from arrayspec.pattern.beams import Beam
 from arrayspec.pattern.bounds import Arcs
-from arrayspec.pattern.kernels.grid import Grid
 from arrayspec.pattern.peaks import HIGHEST, Peaks, merged
 from arrayspec.pattern.view import View
 from arrayspec.pattern.zones import IN_FRONT, WHOLE_REGION, Zone
@@ -52,7 +51,7 @@ class SampledPattern:
         """The same pattern, with the lobe in another direction of its region taken for the main lobe."""
         other = SampledPattern(self.model, view, self.accuracy, keep, half_power=False)
         if not view.is_cut:
-            other._grid = self._grid
+            other._region = self._region
         return other
 
     @lazy
@@ -65,12 +64,12 @@ class SampledPattern:
         ]
 
     @lazy
-    def _grid(self) -> Grid:
-        return region.sample_region(self.model, self.view, self.accuracy)
+    def _region(self) -> region.Region:
+        return region.Region(self.model, self.view, self.accuracy)
 
     @lazy
     def _lobes(self) -> tuple[Peaks, Peaks]:
-        return region.find_lobes(self.model, self._grid, self.view, self.accuracy, self.keep)
+        return self._region.lobes(self.view.beam, self.keep)
 
     @property
     def peak(self) -> Floats:
@@ -83,7 +82,7 @@ class SampledPattern:
 
     @property
     def sidelobes(self) -> Peaks:
-        return self._sidelobes_in_front if self.view.front else self._sampled_sidelobes
+        return self._sidelobes_in_front if self.view.front and self._region.reaches_behind else self._sampled_sidelobes
 
     @property
     def _sampled_sidelobes(self) -> Peaks:
@@ -91,7 +90,7 @@ class SampledPattern:
 
     @lazy
     def _sidelobes_in_front(self) -> Peaks:
-        """The whole sphere is sampled. Its highest sidelobes will do, unless some are behind."""
+        """Where the whole sphere is sampled, its highest sidelobes will do, unless some are behind."""
         power, directions = found = self._sampled_sidelobes
         is_behind = np.isfinite(power) & ~IN_FRONT.holds(self.view, directions)
         return self._find_sidelobes_in(WHOLE_REGION, found) if is_behind.any() else found
@@ -120,7 +119,7 @@ class SampledPattern:
     def on_main_lobe(self, points: Peaks) -> Bools:
         """Which points [P, R] of the region lie on the main lobe, down to where it ends."""
         if not self.view.is_cut:
-            return region.on_main_lobe(self.model, self._grid, self.view, self.accuracy, self._lobes[0], points)
+            return self._region.on_main_lobe(self._lobes[0], points)
         (_, beam, tangent), (low, high) = self.view.planes[0], self.cuts[0].nulls.T[..., None]
         turns = np.arctan2(points.directions @ tangent, points.directions @ beam) / (2 * np.pi)
         return np.asarray(~((turns - low + _BESIDE_NULL) % 1 > high - low + 2 * _BESIDE_NULL))
@@ -165,13 +164,13 @@ class SampledPattern:
 
     def _search(self, part: Zone, sense: float, keep: int, sure: int) -> list[Peaks]:
         model, view, interior, found = self.model, self.view, part.interior(self.view), []
-        if view.front or not part.is_plain:
+        if not part.is_plain or (interior is not None and self._region.reaches_behind):
             search = zoom.ZoneSearch(model, view, part, sense, self.accuracy, keep, sure)
-            return zoom.on_outline(search) + ([] if interior is None else [zoom.in_interior(search, self._grid)])
+            return zoom.on_outline(search) + ([] if interior is None else [zoom.in_interior(search, self._region)])
         for arcs in part.outline(view):
             is_sampled = view.is_cut and np.array_equal(arcs.circle, view.planes[0])
             samples = self.cuts[0].found.samples if is_sampled else None
             found.append(cuts.extremes_on_arcs(model, arcs, sense, self.accuracy, keep, samples))
         if interior is not None:
-            found.append(region.extremes_within(model, self._grid, view, self.accuracy, keep, interior, sense))
+            found.append(self._region.extremes_within(interior, sense, keep))
         return found

@@ -40,6 +40,17 @@ class View:
         return np.eye(3)["xyz".index(self.front or "z")] if self.front or self.ends_at_horizon else None
 
     @lazy
+    def axes(self) -> Floats:
+        """[3, 3]: those of u and v on the map of a hemisphere, and its zenith."""
+        return np.roll(np.eye(3), 2 - "xyz".index(self.front or "z"), 0)
+
+    @lazy
+    def laid_down(self) -> "View":
+        """A view that has a `front`, in its own `axes`."""
+        theta, phi = angles_deg(self.axes @ self.beam)
+        return View("hemisphere", float(theta), float(phi))
+
+    @lazy
     def beam(self) -> Floats:
         return direction(self.theta_deg, self.phi_deg)
 

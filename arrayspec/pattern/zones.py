@@ -290,6 +290,8 @@ def _sample_arc(arcs: Arcs, low: float, high: float, step: float, evenly_in_sine
 
 def _sample_region(view: View, step: float, flat: bool) -> Floats:
     """Rings of constant theta, each with a multiple of eight directions."""
+    if view.front:
+        return _sample_region(view.laid_down, step, flat) @ view.axes
     if flat and view.ends_at_horizon:
         rings = np.degrees(np.arcsin(np.linspace(0, 1, 2 + int(1 / step))))
     else:

@@ -17,8 +17,8 @@ from arrayspec.model.array import ArrayModel
 from arrayspec.pattern.accuracy import Accuracy
 from arrayspec.pattern.areas import LiftedArcs, lifted
 from arrayspec.pattern.cuts import samples_on_circle
-from arrayspec.pattern.kernels.grid import Grid
 from arrayspec.pattern.peaks import Peaks, merged
+from arrayspec.pattern.region import Region
 from arrayspec.pattern.view import View
 from arrayspec.pattern.zones import Zone
 from arrayspec.support.ndarrays import Bools, Floats, Ints
@@ -140,12 +140,23 @@ def on_outline(search: ZoneSearch) -> list[Peaks]:
     return [search.ranked(*tops, found)]
 
 
-def _directions(view: View, polar: bool, points: Floats) -> Floats:
-    """For coordinates [..., 2] of a grid."""
-    if not polar:
-        return lifted(points)
-    theta, phi = np.moveaxis(np.degrees(points), -1, 0)
-    return direction(np.minimum(theta, 90) if view.ends_at_horizon else theta, phi)
+class _Chart(NamedTuple):
+    """What the coordinates of a grid are: theta and phi, or else u and v."""
+
+    view: View
+    polar: bool
+    is_half: bool  # of the sphere; it is then in the view's own axes
+
+    def directions(self, points: Floats) -> Floats:
+        """For coordinates [..., 2]."""
+        if not self.polar:
+            return lifted(points) @ self.view.axes
+        theta, phi = np.moveaxis(np.degrees(points), -1, 0)
+        return direction(np.minimum(theta, 90), phi) @ self.view.axes if self.is_half else direction(theta, phi)
+
+    def coordinates(self, directions: Floats) -> Floats:
+        x, y, z = self.view.axes @ directions.T if self.is_half else directions.T
+        return np.stack([np.arctan2(np.hypot(x, y), z), np.arctan2(y, x) % (2 * np.pi)] if self.polar else [x, y], -1)
 
 
 def _neighbours(values: Floats, polar: bool) -> list[Floats]:
@@ -156,10 +167,10 @@ def _neighbours(values: Floats, polar: bool) -> list[Floats]:
 
 
 @functools.lru_cache(maxsize=8)
-def _zone_on_grid(zone: Zone, view: View, polar: bool, rows: bytes, columns: bytes) -> tuple[Floats, Bools, Bools]:
+def _zone_on_grid(zone: Zone, chart: _Chart, rows: bytes, columns: bytes) -> tuple[Floats, Bools, Bools]:
     """For each sample: one over the shape, or NaN off the sphere; whether it is in the zone; and whether near it."""
     points = np.stack(np.meshgrid(np.frombuffer(rows), np.frombuffer(columns), indexing="ij"), -1)
-    directions = _directions(view, polar, points)
+    view, polar, directions = chart.view, chart.polar, chart.directions(points)
     on_sphere = polar | (np.hypot(points[..., 0], points[..., 1]) <= 1)
     inside = on_sphere & zone.contains(view, directions.reshape(-1, 3)).reshape(points.shape[:2])
     weights = np.where(on_sphere, 10 ** (-zone.shape_db(view, directions) / 10), np.nan)
@@ -167,16 +178,16 @@ def _zone_on_grid(zone: Zone, view: View, polar: bool, rows: bytes, columns: byt
     touched, steps = inside.copy(), points[1, 1] - points[0, 0]
     for arcs in zone.outline(view):
         for low, high in arcs.spans:
-            x, y, z = arcs.at(np.linspace(low, high, 2 + int(arcs.length(low, high) / steps.min()))).T
-            at = np.stack([np.arctan2(np.hypot(x, y), z), np.arctan2(y, x) % (2 * np.pi)] if polar else [x, y], -1)
+            at = chart.coordinates(arcs.at(np.linspace(low, high, 2 + int(arcs.length(low, high) / steps.min()))))
             cells = np.clip(np.rint((at - points[0, 0]) / steps), 0, np.array(inside.shape) - 1).astype(int)
             touched[cells[:, 0], cells[:, 1]] = True
     return weights, inside, on_sphere & functools.reduce(np.logical_or, _neighbours(touched, polar))
 
 
-def in_interior(search: ZoneSearch, grid: Grid) -> Peaks:
-    view, batch = search.view, search.model.size
-    weights, inside, near = _zone_on_grid(search.zone, view, grid.polar, grid.rows.tobytes(), grid.columns.tobytes())
+def in_interior(search: ZoneSearch, region: Region) -> Peaks:
+    view, batch, grid = search.view, search.model.size, region.grid
+    chart = _Chart(view, grid.polar, region.view.ends_at_horizon)
+    weights, inside, near = _zone_on_grid(search.zone, chart, grid.rows.tobytes(), grid.columns.tobytes())
     heights = search.sense * grid.power * weights
     around = _neighbours(heights, grid.polar)
     is_top = near & (heights >= functools.reduce(np.fmax, around))
@@ -189,8 +200,6 @@ def in_interior(search: ZoneSearch, grid: Grid) -> Peaks:
     row, column = np.divmod(chosen, len(grid.columns))
     step = np.array([grid.rows[1] - grid.rows[0], grid.columns[1] - grid.columns[0]])
     start, anywhere = np.stack([grid.rows[row], grid.columns[column]], -1), np.full(2, np.inf)
-    tops, directions = _refine(
-        search, functools.partial(_directions, view, grid.polar), start, step, (-anywhere, anywhere)
-    )
+    tops, directions = _refine(search, chart.directions, start, step, (-anywhere, anywhere))
     found &= search.zone.contains(view, directions.reshape(-1, 3)).reshape(found.shape)
     return search.ranked(tops, directions, found)

@@ -52,13 +52,14 @@ def _under(plan: Plan, condition: Condition, queries: list[Query], radius: float
     zones = [query.zone or condition.beam.coverage for query in queries]
     zoomed = sum(not part.is_plain for zone in zones if zone for part in zone.parts)
     directions *= 1 + zoomed + 2 * (condition.beam.kind == DIFFERENCE)
-    if view.region == "hemisphere" and plan.layout.dimensions < 3 and manifold.has_array_factor:
-        side, columns = 2 * kr / SEARCH.grid_step + 8, len(np.unique(manifold.positions[0, :, 0]))
+    is_half = view.ends_at_horizon or (view.front and manifold.pattern.vector is None)
+    if is_half and not view.is_cut and (view.front or plan.layout.dimensions < 3) and manifold.has_array_factor:
+        side, columns = 2 * kr / SEARCH.grid_step + 8, len(np.unique(manifold.positions[0] @ view.axes[0]))
         total += side**2 * (_COLUMN_NS * columns + _CELL_NS)
         directions += 2 * side + _CLIMB_DIRECTIONS
     elif not view.is_cut:
-        rings = max(2.3 * kr, min(105, 5 * kr))  # in a hemisphere, as `region.sample_region` spaces them
-        directions += (4 if view.ends_at_horizon else 8) * rings**2
+        rings = max(2.3 * kr, min(105, 5 * kr))  # in a hemisphere, as `pattern.region` spaces them
+        directions += (4 if is_half else 8) * rings**2
     radiated = any(query.metric.kind.by_radiated_power for query in queries)
     if radiated and manifold.is_isotropic:
         total += 2 * count**2

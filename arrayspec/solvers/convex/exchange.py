@@ -103,9 +103,9 @@ class Exchange:
             return Limit(ratio, reference, self.rows.norm(ratio), ratio.demand.limit_db, ratio.is_cost)
         if key not in self._known:
             step = _CUT_STEP if mask.view.is_cut else _GRID_STEP
-            self._known[key] = self._new_rows(
-                mask, mask.sample(_STEP_IF_FEW if self.basis.size < _FEW_UNKNOWNS else step)
-            )
+            areas = 1 if mask.view.is_cut else len(self.search.plan.conditions)
+            step = _STEP_IF_FEW if areas * self.basis.size < _FEW_UNKNOWNS else step
+            self._known[key] = self._new_rows(mask, mask.sample(step))
         return Limit(ratio, reference, self._known[key], ratio.demand.limit_db, ratio.is_cost)
 
     def _program(self, problem: MaskProblem, z: Floats, levels: dict[Term, float]) -> tuple[Program, Floats]:

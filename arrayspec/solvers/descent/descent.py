@@ -80,16 +80,16 @@ def _frame(plan: Plan, corners: Floats, order: int, mirrors: list[Ints | None], 
     manifold, axis = plan.conditions[0].manifold, _line_axis(plan, corners)
     if not manifold.has_array_factor or manifold.element.is_embedded or (plan.geometry and manifold.coupling):
         return None
-    if axis is None and (np.ptp(corners[:, 2]) > _STRAIGHT or plan.view.region == "sphere"):
+    if axis is None and (np.ptp(corners @ plan.view.axes[2]) > _STRAIGHT or plan.view.name == "sphere"):
         return None
     entries, factors = 25 * manifold.kr * plan.count, len(plan.conditions[0].senders)
     if plan.view.is_cut and entries <= _MATRIX_UP_TO[axis is None] and (axis is None or not plan.geometry):
         return None
     wedge = symmetry.WHOLE if is_whole else symmetry.wedge(plan, order, axis)
-    if axis is None and not is_whole and mirrors[1] is not None:
+    if axis is None and not (is_whole or plan.view.front) and mirrors[1] is not None:
         x_too = mirrors[0] is not None
         wedge = math.pi / 4 if x_too and mirrors[2] is not None else math.pi / 2 if x_too else math.pi
-    axes = np.eye(3)[:2] if axis is None else np.array([0 * axis, axis])
+    axes = plan.view.axes[:2] if axis is None else np.array([0 * axis, axis])
     along = (corners if plan.geometry else plan.fixed.positions[0]) @ axes.T
     return Frame(axes, (along.min(0) + along.max(0)) / 2 @ axes, factors * np.ptp(along, axis=0), wedge)
 
@@ -116,7 +116,8 @@ class Descent:
             own = plan.only(mode)
             frame = _frame(own, corners, order, mirrors, radiates and needs_quadrature(own))
             sources[mode] = Sources(own, frame, kr, self._tied)
-        self.merit = Merit(plan, groups, sources, rounds=not (relaxed and plan.phase))
+        frees_phases = relaxed and any(variable.is_phase for variable in plan.all_variables)
+        self.merit = Merit(plan, groups, sources, rounds=not frees_phases)
         self.penalty: Penalty = lambda x: (0.0, 0.0)
         self.pull: Callable[[Trial], float] = lambda trial: 0.0  # a penalty on the weights, as the merit is
         self._steps = self._next_showing = self._next_survey = 0
@@ -201,7 +202,7 @@ class Descent:
 
     def run(self, schedule: Schedule, showing: bool = False) -> None:
         """No round takes more than its part of the budget that is left. A small budget has fewer rounds."""
-        rounds = int(np.clip(self.search.budget.left // LEAST_STEPS, 2, schedule.rounds))
+        rounds = int(np.clip(self.search.budget.steps(self.step_ns) // LEAST_STEPS, 2, schedule.rounds))
         for k, sharpness in enumerate(np.geomspace(schedule.first, schedule.last, rounds)):
             if showing and k and self._steps >= self._next_showing:
                 self.show()
