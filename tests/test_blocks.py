@@ -100,6 +100,15 @@ def test_states_of_one_mode_and_shared_amplitudes_are_searched_in_turn():
     assert result.cost < lowest_db(rows(0, 8)) + 0.3
 
 
+def test_states_in_two_blocks_keep_what_the_continuous_design_gains():
+    """Searched one at a time from equal weights, they give about -32 dB for the two levels together."""
+    sector = {"beam": {"coverage": {"inside_deg": 15}}, "variables": {"phase_deg": {"bits": 5}}, "cost": [level(24)]}
+    modes = {"pencil": {"cost": [level(6)]}, "sector": sector | {"constraint": [{"metric": "ripple_db", "max": 2}]}}
+    steps = {"amplitude": {"bounds": [0.1, 1], "step_db": 0.5}}
+    result = solve({"geometry": LINE | {"elements": 32}, "variables": steps, "modes": modes}, 3000)
+    assert result.status == "feasible" and result.cost < -50
+
+
 def two_way(geometry, variables, terms, element=None, own=FREE | {"phase_deg": {}}):
     modes = {"tx": {"elements": [1, 2, 3, 4], "variables": own}, "rx": {"variables": FREE}}
     modes["both"] = {"product": ["tx", "rx"], "cost": terms}

@@ -12,6 +12,7 @@ from arrayspec.plan.plan import Plan
 from arrayspec.plan.terms import Term
 from arrayspec.records import ConstraintRow
 from arrayspec.robust.verdict import wanted_yield
+from arrayspec.search import allowance
 from arrayspec.search.budget import USUAL_WORK_NS, RunBudget
 from arrayspec.search.state import Search
 from arrayspec.solvers import implied
@@ -64,6 +65,8 @@ def advise(search: Search, budget: RunBudget, solve: Solve | None) -> dict[Term,
         return {}
     if not search.feasible and solve:
         rest = budget.until(work_ns=budget.meter.work_ns + _work_ns(budget, _FOR_TRIALS))
+        if budget.unlimited:
+            rest = rest.until(seconds=allowance.deadline(search.whole, allowance.ADVICE_SECONDS))
         trials = Trials(search, implied.after_search(search.whole, best.point), rest, solve)
         trials.run(best.point)
         if not trials.are_met:

@@ -1,24 +1,20 @@
 """What the outer searches share: their budget, and the searches of other plans that they run inside it."""
 
-import math
 from collections.abc import Callable
 
 from arrayspec.plan.plan import Plan
-from arrayspec.search.budget import USUAL_WORK_NS
+from arrayspec.search import allowance
 from arrayspec.search.state import Search
 from arrayspec.solvers.minimax import multistart
 from arrayspec.support.ndarrays import Floats
 
 Engine = Callable[[Search], None]
 
-_MEDIUM_COUNT, _MEDIUM_WORK_NS, _MEDIUM_SECONDS, _LARGE_WORK_NS = 500, 1.6 * USUAL_WORK_NS, 24.0, 6 * USUAL_WORK_NS
-
 
 def allow_usual_work(search: Search) -> None:
     """Without a budget there is nothing to take shares of. This is the most that `auto` takes alone."""
     if search.budget.unlimited:
-        is_medium = search.whole.count <= _MEDIUM_COUNT
-        work_ns, seconds = (_MEDIUM_WORK_NS, _MEDIUM_SECONDS) if is_medium else (_LARGE_WORK_NS, math.inf)
+        work_ns, seconds = allowance.most_work_ns(search), allowance.deadline(search.whole, allowance.SEARCH_SECONDS)
         search.restart(search.budget.until(work_ns=search.meter.work_ns + work_ns, seconds=seconds))
 
 

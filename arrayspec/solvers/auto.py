@@ -10,13 +10,14 @@
 Every stage works on the limits that are awake (see `Search`), and chooses its engine by their forms.
 """
 
+import functools
 import math
 
 from arrayspec.metrics.widths import NullWidth
 from arrayspec.operators.patches import floors
 from arrayspec.pattern.beams import PENCIL
 from arrayspec.plan.demands import demands
-from arrayspec.search import starts
+from arrayspec.search import allowance, starts
 from arrayspec.search.branches import in_branches, usual_count
 from arrayspec.search.budget import USUAL_WORK_NS
 from arrayspec.search.state import DENSE_SLOWDOWN, Search
@@ -29,10 +30,7 @@ from arrayspec.solvers.subarrays import solver as subarrays
 from arrayspec.support.ndarrays import Floats
 from arrayspec.support.scores import INFEASIBLE
 
-# Without a budget there is the usual work; or more, for so many evaluations, up to a most that depends on the size.
-_WANTED_EVALUATIONS, _LEAST_EVALUATIONS = 1000, 50
-_MEDIUM_COUNT, _MEDIUM_WORK_NS, _MEDIUM_SECONDS, _LARGE_WORK_NS = 500, 16e9, 24.0, 60e9
-_MOST_FOR_PARTS = 3  # times that work, for modes or beams that are solved apart
+_MOST_FOR_PARTS = 3  # times the usual work, for modes or beams that are solved apart
 _ATTEMPTS, _LONGEST_PROGRAM_NS = 3, 60e9
 _MOST_RESERVED = 0.15  # of the seconds, for measuring the best design densely
 
@@ -42,7 +40,7 @@ _REACHING, _BEFORE_REACHING_AGAIN = 0.7, 0.85
 _RESTRICTIONS, _BEFORE_RETURNING = 0.5, 0.6
 _WITHOUT_BITS, _HARDENING, _BRIEF_HARDENING, _BEFORE_SETTLING, _STATES_BESIDE_CONTINUOUS = 0.35, 0.5, 0.15, 0.7, 0.4
 _BEFORE_PRUNING, _PRUNING, _SHRINKING, _BEFORE_MARGINS = 0.2, 0.8, 0.9, 0.93
-_JOINTLY, _JOINTLY_BEFORE_STATES = 0.93, 0.45
+_JOINTLY, _JOINTLY_BEFORE_STATES, _ROUNDING_BLOCKS = 0.93, 0.45, 0.85
 _BEFORE_LATTICE, _RELOCATING, _REWEIGHING = (0.75, 0.2), 0.6, 0.1  # the first for a fine step and a coarse one
 _DESCENT, _DESCENT_IF_EITHER_WINS = 0.88, 0.4
 
@@ -61,14 +59,10 @@ def solve(search: Search) -> None:
     plan, given = easier.simplified(search.whole), search.budget
     work_ns, seconds = given.last.work_ns - search.meter.work_ns, given.last.seconds
     if given.unlimited:
-        work_ns = max(USUAL_WORK_NS, _WANTED_EVALUATIONS * search.effort_ns)
-        if plan.count <= _MEDIUM_COUNT:
-            work_ns, seconds = min(work_ns, _MEDIUM_WORK_NS), _MEDIUM_SECONDS
-        else:
-            work_ns = max(min(work_ns, _LARGE_WORK_NS), _LEAST_EVALUATIONS * search.effort_ns)
+        work_ns, seconds = allowance.work_ns(search), allowance.deadline(plan, allowance.SEARCH_SECONDS)
         work_ns *= min(len(blocks.independent(plan)), _MOST_FOR_PARTS) if plan.is_joint else 1
     seconds -= min(DENSE_SLOWDOWN * search.effort_ns / 1e9, _MOST_RESERVED * seconds)
-    for _ in range(_ATTEMPTS if given.unlimited and plan.count <= _MEDIUM_COUNT else 1):
+    for _ in range(_ATTEMPTS if given.unlimited and allowance.is_medium(plan) else 1):
         search.restart(given.until(work_ns=search.meter.work_ns + work_ns, seconds=seconds))
         same = easier.solve_inside(search, plan, _BEFORE_MARGINS if fewest.is_only_cost(plan) else 1.0, _on_binding)
         if fewest.is_only_cost(plan) and not search.budget.halted:
@@ -222,10 +216,13 @@ def _reweigh(search: Search) -> None:
 
 
 def _several_blocks(search: Search) -> None:
-    """What is continuous moves together. States are searched for one block at a time."""
+    """All move together, and are driven to their states together. Then one block is searched at a time."""
     plan = search.whole
     if any(variable.states and variable.name != "on" for variable in plan.all_variables):
-        easier.solve_inside(search, plan.without_bits(), _JOINTLY_BEFORE_STATES, _pipeline)
+        relaxed = easier.solve_inside(search, plan.without_bits(), _WITHOUT_BITS, _pipeline)
+        # Rounded, its design may miss a limit at first, and must not lose to a poor one that meets them all.
+        for point in (plan.point(relaxed.whole.values(each)) for each in _known(relaxed)):
+            easier.solve_inside(search, plan, _ROUNDING_BLOCKS, functools.partial(_round_blocks, [point]), start=point)
     elif not plan.sizes:
         with search.part(_JOINTLY_BEFORE_STATES if plan.states.any() and not pruning.applies(search) else _JOINTLY):
             if pruning.applies(search):
@@ -237,6 +234,11 @@ def _several_blocks(search: Search) -> None:
     blocks.solve_in_turn(search, _pipeline)
     if not plan.states.all() and not plan.sizes:
         _continuous(search)
+
+
+def _round_blocks(continuous: list[Floats], search: Search) -> None:
+    _harden_in_branches(search, _HARDENING * (not binding.are_many(search.whole)), continuous)
+    blocks.solve_in_turn(search, _pipeline)
 
 
 def _prune_and_refine(search: Search) -> None:
@@ -369,7 +371,7 @@ def _harden_in_branches(search: Search, share: float, continuous: list[Floats]) 
         search.begin("descent with the values driven to their states")
         with search.part(share):
             known = continuous or ([] if search.plan.states.all() else _known(search))
-            in_branches(search, usual_count(search), lambda b, k: b.persist(lambda _: _harden(b, k, known[k:])))
+            in_branches(search, usual_count(search), lambda b, k: b.persist(lambda _: _harden(b, k, known)))
 
 
 def _harden(search: Search, number: int, known: list[Floats]) -> None:

@@ -17,8 +17,10 @@ from arrayspec.plan.plan import Plan
 from arrayspec.plan.terms import Side, Term
 from arrayspec.plan.variables import Variable
 from arrayspec.search.state import Search
+from arrayspec.support.ndarrays import Floats
 
 _NARROW_RANGE = 0.5  # amplitudes that cannot fall under this share gain little over equal ones
+_FEW_STATES = 8  # amplitudes with more gain nearly all that continuous ones would
 
 
 def _cannot_bind(plan: Plan, term: Term) -> bool:
@@ -63,10 +65,12 @@ def _is_worth_holding(plan: Plan, variable: Variable) -> bool:
         is_convex = plan.amplitude and len(plan.variables) == 2 and not plan.discrete
         return not (is_convex or plan.beam.coverage)
     if variable is plan.amplitude:
-        return bool(variable.states) or variable.bounds.low.min() >= _NARROW_RANGE * variable.bounds.high.max()
-    return (variable is plan.on and not plan.count_cost) or (
-        variable is plan.geometry and plan.layout.given is not None
-    )
+        is_narrow = variable.bounds.low.min() >= _NARROW_RANGE * variable.bounds.high.max()
+        return 0 < variable.states <= _FEW_STATES or is_narrow
+    if variable is plan.on:
+        working = int(np.count_nonzero(plan.in_use("").amplitude(plan.uniform)))
+        return not plan.count_cost and plan.allowed.most >= working
+    return variable is plan.geometry and plan.layout.given is not None
 
 
 def restrictions(plan: Plan) -> list[Plan]:
@@ -109,14 +113,25 @@ def pressing(search: Search) -> tuple[Plan, Side, float] | None:
 
 
 def solve_inside(
-    search: Search, plan: Plan, share: float, solve: Callable[[Search], None], goal: float = -math.inf
+    search: Search,
+    plan: Plan,
+    share: float,
+    solve: Callable[[Search], None],
+    goal: float = -math.inf,
+    start: Floats | None = None,
 ) -> Search:
-    """Search another plan with a share of the budget, from the best design so far, and keep what that gives here."""
+    """Search another plan with a share of the budget, and keep what that gives here.
+
+    It begins at `start`, or else at the best design so far.
+    """
     whole, inner = search.whole, search.inner(plan, search.budget.part(share))
     inner.goal = search.goal if plan.costs == whole.costs else goal
-    _hand_over(search, inner)
-    if not search.has_searched:
-        inner.plain_score = inner.archive.score
+    if start is not None:
+        inner.plain_score = math.inf
+        inner.persist(lambda _: inner.score(start[None]))
+    else:
+        _hand_over(search, inner)
+        inner.plain_score = inner.plain_score if search.has_searched else inner.archive.score
     if not inner.done:
         solve(inner)
     if _hand_over(inner, search):

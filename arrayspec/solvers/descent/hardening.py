@@ -9,9 +9,12 @@ straight line from the first to the last step of the pass allows.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
+from arrayspec.geometry.shifters import Shifter
+from arrayspec.optimizers.base import Space
 from arrayspec.placement import layouts
 from arrayspec.search import starts
 from arrayspec.search.state import Search
@@ -31,6 +34,14 @@ _COUNT_STIFFNESS, _SCALINGS = 30.0, 20  # the first is over the number of switch
 _UNSETTLED = 0.02  # of the way from one state to the next
 
 
+class _Phases(NamedTuple):
+    """Those of one block. A shifter is set to its unknown plus its lead, in turns."""
+
+    columns: Ints
+    lead: Floats
+    shifter: Shifter
+
+
 class Hardening:
     def __init__(self, search: Search) -> None:
         self.search, self.plan = search, search.plan
@@ -41,16 +52,15 @@ class Hardening:
         """Find the switches and the states among the unknowns."""
         plan, descent = self.plan, self.descent
         descent.begin(point)
-        weights, self.hardness = descent.weights.first, 0.0
+        self.hardness, self._phases = 0.0, list[_Phases]()
         self.members, self.strides = np.zeros((2, descent.split))
-        self._phases: Ints = np.zeros(0, int)
-        blocks = zip(weights.free, np.split(np.arange(len(weights.x)), weights.splits), weights.units, strict=False)
-        for variable, columns, unit in (block for block in blocks if block[0].states):
-            self.strides[columns] = variable.stride * unit
+        for block, variable, columns, strides in descent.weights.discrete():
+            self.strides[columns] = strides
             self.members[columns] = variable.members * (variable is plan.on)
-            if variable.is_phase:
-                steering = plan.conditions[0].shifter_steering(plan.design(point[None]))[0]
-                self._phases, self._lead = columns, (steering + variable.bounds.start / 360)[variable.leaders]
+            if variable.is_phase and (sender := block.plan.senders[0]).shifter:
+                steering = sender.shifter_steering(block.plan.design(block.start[None]))[0]
+                lead = (steering + variable.bounds.start / 360)[variable.leaders]
+                self._phases.append(_Phases(columns, lead, sender.shifter))
         always = np.count_nonzero(plan.on.bounds.start) if plan.on else 0
         self.fewest, self.most = np.clip(np.subtract(plan.allowed[:2], always), 1, self.members.sum() or 1)
         self.below, self.above = np.zeros((2, descent.split))
@@ -64,11 +74,11 @@ class Hardening:
         x = np.minimum(x, weights.high - 1e-6)
         below = stride * np.floor(x / stride + 1e-9)
         above = below + stride
-        if len(self._phases) and (shifter := self.plan.conditions[0].shifter):
-            turns = x[self._phases] / (2 * np.pi) + self._lead  # what the shifters are set to
+        for columns, lead, shifter in self._phases:
+            turns = x[columns] / (2 * np.pi) + lead
             down = -1 * (shifter.rounded(turns) > turns + 1e-9)
             for side, steps in ((below, down), (above, down + 1)):
-                side[self._phases] = 2 * np.pi * (shifter.rounded(turns, steps) - self._lead)
+                side[columns] = 2 * np.pi * (shifter.rounded(turns, steps) - lead)
         below = np.where(below < weights.low - 1e-9, above, below)
         above = np.where(above > weights.high + 1e-9, below, above)
         self.below, self.above = np.where(is_discrete, np.sort([below, above], 0), 0.0)
@@ -117,14 +127,22 @@ class Hardening:
                 descent.round(taper.last * (last / taper.last) ** way, _ROUND_STEPS)
         return self._rounded()
 
+    def _near(self, point: Floats) -> Floats:
+        """With noise of up to a state on each discrete value, so that it rounds anew."""
+        plan, rng = self.plan, self.search.rng
+        strides = np.concatenate([v.stride if v.states else np.zeros(v.size) for v in plan.all_variables])
+        return Space(plan.periodic).confine(point + rng.random() * strides * rng.uniform(-1, 1, plan.size))
+
     def run(self, number: int, known: list[Floats]) -> list[Floats]:
         """Passes from known designs and from new starts, for as long as another is likely to end in time."""
         search, plan, took, found = self.search, self.plan, 0.0, list[Floats]()
         while not search.done and (before := search.budget.progress) + took < _PASS_SHARE:
             leader = search.archive.leader
             point = leader.point.copy() if leader else starts.fresh(plan, search.rng)
-            if len(found) < len(known):
-                point = known[len(found)]
+            if number + len(found) < len(known):
+                point = known[number + len(found)]
+            elif plan.is_joint and known:  # new weights for several blocks would seldom suit each other
+                point = self._near(known[0])
             else:
                 depth = search.rng.uniform(*_DEPTHS) if number or found else _FIRST_DEPTH
                 weights = starts.shaken(starts.weights(plan, point, depth, search.rng), _START_NOISE, search.rng)

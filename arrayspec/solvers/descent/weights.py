@@ -1,6 +1,6 @@
 """The weights as unknowns x of order 1: real and imaginary parts where nothing bounds them, else sizes and angles."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
@@ -133,7 +133,7 @@ class ComplexWeights(Weights):
 
 
 class AllWeights:
-    """The unknowns of all blocks, one after another. Only the first can be `relaxed`, or `tied`."""
+    """The unknowns of all blocks, one after another. Only the first can be `tied`."""
 
     longest = Weights.longest
 
@@ -141,11 +141,10 @@ class AllWeights:
         def unknowns(polar: Weights) -> Weights:
             return ComplexWeights(polar) if ComplexWeights.can_replace(polar) else polar
 
-        self.first = unknowns(Weights(plan, start, relaxed, tied, has_scale))
-        self.parts, self._columns = {0: self.first}, dict[int, Ints]()
+        self.parts, self._columns = {0: unknowns(Weights(plan, start, relaxed, tied, has_scale))}, dict[int, Ints]()
         for k in filter(None, plan.free_blocks):
             part, self._columns[k] = plan.holding(start, [k])
-            self.parts[k] = unknowns(Weights(part, start[self._columns[k]], False, None, has_scale))
+            self.parts[k] = unknowns(Weights(part, start[self._columns[k]], relaxed, None, has_scale))
         self.x, self.low, self.high = (
             np.concatenate(each) for each in zip(*((w.x, w.low, w.high) for w in self.parts.values()), strict=True)
         )
@@ -161,6 +160,14 @@ class AllWeights:
             weights[k], adjoints[k] = part.apply(x[self._spans[k]])
         return weights, lambda by: np.concatenate([adjoint(by[k]) for k, adjoint in adjoints.items()])
 
+    def discrete(self) -> Iterator[tuple[Weights, Variable, Ints, Floats]]:
+        """Each relaxed variable, with its block, its places in x, and the distance there between two states."""
+        for k, part in self.parts.items():
+            places = np.split(np.arange(len(self.x))[self._spans[k]], part.splits)
+            for variable, own, unit in zip(part.free, places, part.units, strict=False):
+                if variable.states:
+                    yield part, variable, own, variable.stride * unit
+
     def blocks(self, x: Floats) -> list[tuple[Floats, Floats]]:
         """As a design has them."""
         phases = self._phases.copy()
@@ -169,7 +176,7 @@ class AllWeights:
         return list(zip(np.abs(self.apply(x)[0])[:, None], phases[:, None], strict=True))
 
     def point(self, x: Floats) -> Floats:
-        point = self.first.point(x[self._spans[0]])
+        point = self.parts[0].point(x[self._spans[0]])
         for k, columns in self._columns.items():
             point[columns] = self.parts[k].point(x[self._spans[k]])
         return point
