@@ -14,6 +14,7 @@ from arrayspec.advice.adviser import advise
 from arrayspec.advice.conflicts import smallest_hitting_set
 from arrayspec.numerics.least_squares import non_negative
 from arrayspec.plan.plan import Plan
+from arrayspec.search import allowance
 from arrayspec.search.budget import RunBudget
 from arrayspec.search.state import Search
 from arrayspec.solvers import auto
@@ -189,3 +190,10 @@ def test_the_summary_says_it(cli):
     assert "no bound" not in summary(line(5, None, variables=SPACINGS, **brief))
     two_costs = line(8, variables=AMPLITUDES, **brief | {"cost": [*outside(20), {"metric": "taper_loss_db"}]})
     assert "no bound: a sum of several costs is not convex; keep one" in summary(two_costs)
+
+
+@pytest.mark.parametrize(("seconds", "has_trials"), [(0.0, False), (1e6, True)])
+def test_without_a_budget_the_trials_have_a_deadline(monkeypatch, seconds, has_trials):
+    monkeypatch.setattr(allowance, "ADVICE_SECONDS", seconds)
+    result = solve(line(16, variables=AMPLITUDES, constraint=FOUR_LIMITS[:3]))
+    assert result.status == "infeasible" and any(row.conflict for row in result.constraints) == has_trials

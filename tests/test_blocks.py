@@ -6,12 +6,15 @@ from scipy.optimize import linprog
 
 import arrayspec
 from arrayspec.pattern.accuracy import FINE
+from arrayspec.plan import evaluate
 from arrayspec.plan.linearise import Lineariser
 from arrayspec.plan.plan import Plan
 from arrayspec.search import starts
 from arrayspec.search.budget import RunBudget
 from arrayspec.search.state import Search
+from arrayspec.solvers import auto
 from arrayspec.solvers.descent.descent import Descent
+from arrayspec.solvers.descent.hardening import Hardening
 
 LINE = {"kind": "linear", "elements": 16, "spacing": 0.5}
 PLACES = (np.arange(16) - 7.5) / 2
@@ -100,13 +103,32 @@ def test_states_of_one_mode_and_shared_amplitudes_are_searched_in_turn():
     assert result.cost < lowest_db(rows(0, 8)) + 0.3
 
 
-def test_states_in_two_blocks_keep_what_the_continuous_design_gains():
-    """Searched one at a time from equal weights, they give about -32 dB for the two levels together."""
-    sector = {"beam": {"coverage": {"inside_deg": 15}}, "variables": {"phase_deg": {"bits": 5}}, "cost": [level(24)]}
-    modes = {"pencil": {"cost": [level(6)]}, "sector": sector | {"constraint": [{"metric": "ripple_db", "max": 2}]}}
-    steps = {"amplitude": {"bounds": [0.1, 1], "step_db": 0.5}}
-    result = solve({"geometry": LINE | {"elements": 32}, "variables": steps, "modes": modes}, 3000)
-    assert result.status == "feasible" and result.cost < -50
+def test_the_states_of_all_modes_are_hardened_together_and_beat_rounding():
+    own = {"tx": {"amplitude": {"bounds": [0.1, 1], "step_db": 2}}, "rx": {"phase_deg": {"bits": 4}}}
+    modes = {name: {"variables": variables} for name, variables in own.items()}
+    modes["both"] = {"product": ["tx", "rx"], "cost": [level(5)]}
+    plan = Plan(arrayspec.load_spec({"geometry": LINE | {"elements": 32}, "beam": {"theta_deg": 10}, "modes": modes}))
+    plan = plan.with_terms(plan.costs, [])
+    relaxed = Search(plan.without_bits(), RunBudget().until(evaluations=500))
+    auto.solve(relaxed)
+    continuous = plan.point(relaxed.whole.values(relaxed.archive.best().point))
+    hardened = Hardening(Search(plan, RunBudget().until(evaluations=1000))).harden(continuous)
+    rounded_db, hardened_db = evaluate.score(plan, np.array([continuous, hardened]), FINE)
+    assert hardened_db < rounded_db - 3
+
+
+def test_the_masks_of_several_modes_come_about_as_low_as_limits_as_they_do_as_costs():
+    def spec(key, pencil, sector):
+        wide = {"beam": {"coverage": {"inside_deg": 15}}, "variables": {"phase_deg": {}}}
+        wide["constraint"] = [{"metric": "ripple_db", "max": 3}]
+        wide[key] = [*wide.get(key, []), level(21, **sector)]
+        modes = {"pencil": {key: [level(3.5, **pencil)]}, "sector": wide}
+        return {"geometry": LINE | {"elements": 48}, "variables": FREE, "modes": modes}
+
+    lowered = solve(spec("cost", {}, {}))
+    limits = ({"max": mode.costs[0].value + 1} for mode in lowered.modes.values())
+    modes = solve(spec("constraint", *limits)).modes.values()
+    assert all(row.value < row.max + 2 for mode in modes for row in mode.constraints)
 
 
 def two_way(geometry, variables, terms, element=None, own=FREE | {"phase_deg": {}}):

@@ -2,7 +2,8 @@
 
 1. Simplify the plan, and try the plain designs.
 2. Where a program or an enumeration can settle the problem quickly, let it.
-3. If no design meets the limits yet, lower the one that is missed by most as if it were the cost.
+3. If no design meets the limits yet, lower the one that is missed by most as if it were the cost; or the
+   masks of several modes together.
 4. Solve the easier problems inside this one. So one more variable cannot lose what the others give.
 5. Search the whole: descend on what is continuous; or round, thin and search what is discrete, in turn with that.
    Modes and beams that share nothing are solved apart; others together, and then one block of weights at a time.
@@ -27,6 +28,7 @@ from arrayspec.solvers.convex import solver as convex
 from arrayspec.solvers.discrete import enumeration, pruning, states
 from arrayspec.solvers.minimax import multistart, sizing
 from arrayspec.solvers.subarrays import solver as subarrays
+from arrayspec.spec.bounds import line_axis
 from arrayspec.support.ndarrays import Floats
 from arrayspec.support.scores import INFEASIBLE
 
@@ -104,7 +106,9 @@ def _pipeline(search: Search) -> None:
         return
     if not search.feasible:
         with search.part(_BEFORE_REACHING_AGAIN):
-            if missed == 1 or not has_cost:
+            if not has_cost and (together := easier.excesses(search)):
+                easier.solve_inside(search, together, 1.0, _pipeline)
+            elif missed == 1 or not has_cost:
                 _reach_limits(search, 1.0 if missed == 1 else _REACHING)
             if not search.feasible:
                 _with_restrictions(search)
@@ -274,7 +278,8 @@ def _descent_share(search: Search) -> float:
         return _DESCENT
     virtual = max(condition.manifold.positions.shape[1] for condition in plan.weightings)
     if plan.geometry and (plan.count if plan.view.is_cut else virtual) >= _MANY_MOVING:
-        return _DESCENT_IF_EITHER_WINS if plan.view.is_cut and plan.count < _LARGE_LAYOUT else _DESCENT
+        is_long_line = plan.count >= _LARGE_LAYOUT and line_axis(plan.spec)
+        return _DESCENT_IF_EITHER_WINS if plan.view.is_cut and not is_long_line else _DESCENT
     if not plan.geometry and plan.size >= _MANY_WEIGHTS:
         return _DESCENT
     return _DESCENT_IF_EITHER_WINS if sizing.linearising_ns(search) > _SLOW_STEP_NS else 0.0

@@ -17,9 +17,11 @@ from arrayspec.plan.plan import Plan
 from arrayspec.plan.terms import Side, Term
 from arrayspec.plan.variables import Variable
 from arrayspec.search.state import Search
+from arrayspec.solvers.fewest import main_masks
 from arrayspec.support.ndarrays import Floats
 
 _NARROW_RANGE = 0.5  # amplitudes that cannot fall under this share gain little over equal ones
+_INSIDE_DB = 0.1  # a search for no excess ends a little short of that
 _FEW_STATES = 8  # amplitudes with more gain nearly all that continuous ones would
 
 
@@ -110,6 +112,19 @@ def pressing(search: Search) -> tuple[Plan, Side, float] | None:
     others = [other for other in plan.constraints if other is not term or len(term.sides()) > 1]
     (exact,) = (each for each in term.sides() if each.sign == side.sign)
     return plan.with_terms([cost], others), exact, side.sign * side.limit
+
+
+def excesses(search: Search) -> Plan | None:
+    """Where several modes have an upper mask, the plan whose costs are the excesses over those.
+
+    Lowered alone, each would take what the modes share from the others.
+    """
+    plan = search.whole
+    masks = [term for term in main_masks(plan) if term in search.awake and len(term.sides()) == 1]
+    if len(masks) < 2:
+        return None
+    costs = (replace(term, weight=1.0, high=term.high - _INSIDE_DB) for term in masks)
+    return plan.with_terms(costs, (term for term in plan.constraints if term not in masks))
 
 
 def solve_inside(

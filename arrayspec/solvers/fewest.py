@@ -31,8 +31,8 @@ def is_only_cost(plan: Plan) -> bool:
     return bool(plan.count_cost) and all(isinstance(term.kind, Count) for term in costs)
 
 
-def _main_masks(plan: Plan) -> list[Term]:
-    """For each mode, the limit that its elements are needed for: of its upper masks, that over the widest zone."""
+def main_masks(plan: Plan) -> list[Term]:
+    """For each mode, the limit that its aperture is needed for: of its upper masks, that over the widest zone."""
     widths: dict[Term, int] = {}
     for demand in demands(plan):
         query, view = demand.side.query, demand.condition.view
@@ -92,7 +92,7 @@ def try_count(search: Search, count: int, share: float, solve: Solve) -> None:
     smaller = smaller.with_variables(
         v for name, v in smaller.variables.items() if name in plan.variables and name != "on"
     )
-    if is_only_cost(plan) and len(masks := _main_masks(plan)) == 1 and len(masks[0].sides()) == 1:
+    if is_only_cost(plan) and len(masks := main_masks(plan)) == 1 and len(masks[0].sides()) == 1:
         smaller = _for_margin(smaller, [term for term in limits if term not in masks], masks)
         goal = masks[0].sides(2 * MARGINS)[0].limit
     inner = search.inner(smaller, search.budget.part(share), is_new=True)
@@ -138,7 +138,7 @@ def shrink(search: Search, solve: Solve) -> None:
 def widen_margins(search: Search, solve: Solve) -> None:
     """With the best design's elements and no more, lower its masks. Of designs with one count, that is the best."""
     plan, best = search.whole, search.archive.best()
-    if best is None or not search.feasible or not (masks := _main_masks(plan)):
+    if best is None or not search.feasible or not (masks := main_masks(plan)):
         return
     count = replace(plan.counts[0], weight=None, low=-math.inf, high=_count(search))
     widening = _for_margin(plan, [*plan.constraints, count], masks)
