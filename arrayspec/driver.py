@@ -115,8 +115,18 @@ def _measured(plan: Plan, point: Floats) -> Measurement:
     return YieldMeasurement(written) if wanted_yield(written) else Measurement(written, written.fixed)
 
 
-def _rank(found: Measurement) -> float:
-    return found.cost if found.feasible else math.inf
+def _outcome(search: Search) -> tuple[Plan, Measurement]:
+    """The design to report, and the plan with the implied limits that it meets.
+
+    A start may be better than the search's own after all: by fresh builds, or once implied limits have given way.
+    """
+    plan = search.whole
+    points = [_best_point(search) if plan.size else np.zeros(0)]
+    if plan.size and plan.spec.start and (wanted_yield(plan) or not search.feasible):
+        points.append(_first_point(plan))
+    plans = [plan if search.feasible else implied.after_search(plan, point) for point in points]
+    outcomes = zip(plans, map(_measured, plans, points), strict=True)
+    return min(outcomes, key=lambda outcome: outcome[1].cost if outcome[1].feasible else math.inf)
 
 
 def _auto(search: Search) -> None:
@@ -235,11 +245,7 @@ def run(
             has_rest = auto is not None and search.budget.progress < _UNSPENT
             on_limits = advise(search, budget, auto)
             seconds, interrupted = budget.meter.clock.seconds, budget.meter.stop.is_set()
-        best = _best_point(search) if plan.size else np.zeros(0)
-        plan = plan if search.feasible else implied.after_search(plan, best)
-        found = _measured(plan, best)
-        if plan.size and spec.start and wanted_yield(plan):  # the search's builds may rank the two otherwise
-            found = min(found, _measured(plan, _first_point(plan)), key=_rank)
+        plan, found = _outcome(search)
         if found.feasible and plan is not search.whole:  # what is proved is of the limits as they were
             search.bound, search.impossible, search.settled = None, "", ""
         # The last stage ends on the result's own design.

@@ -168,3 +168,10 @@ def test_paths_and_a_result_that_outlives_its_start(cli):
     for start, words in (("old", "old"), ("list.json", "is neither a result"), ("specs/base.toml", "has [variables]")):
         refused = cli("solve", spec, "--start", start)
         assert refused.code == 2 and "optimizer.start" in refused.err and words in refused.err
+
+
+def test_a_start_is_not_given_up_for_an_implied_limit_that_cannot_hold(saved):
+    spec = line(16, beam={"difference": "x"}, feed={"failed": [1, 2]}, cost=[{"metric": "dynamic_range_db"}])
+    result = solve(spec | {"variables": {"amplitude": {"bounds": [0.9, 1]}}} | saved(evaluate(spec)), 100)
+    assert result.status != "infeasible" and result.cost == approx(0, abs=1e-9)
+    assert any("eased" in text for text in result.warnings)
