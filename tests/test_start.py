@@ -119,7 +119,7 @@ def test_a_repair_changes_the_best_two(saved):
 
 
 @pytest.mark.parametrize(
-    ("variables", "limit"), [(BOTH, -26), ({"amplitude": {"step_db": 0.5}, "phase_deg": {"bits": 5}}, -22.5)]
+    ("variables", "limit"), [(BOTH, -26), ({"amplitude": {"step_db": 0.5}, "phase_deg": {"bits": 5}}, -24)]
 )
 def test_the_fewest_changes_that_meet_a_limit(variables, limit, saved):
     spec = line(20, beam={"theta_deg": 10}, variables=variables)
