@@ -83,7 +83,7 @@ def problems(error: ValidationError, table: str, data: dict[str, Any]) -> Iterat
             unknown = (str(other["loc"][-1]) for other in items if other["type"] == "extra_forbidden")
             if any(near_miss(word, [str(key[-1])]) for word in unknown):
                 continue  # it is only misspelt
-            about = _model_at(key[:-1], data).model_fields[str(key[-1])].description
+            about = _model_at(key[:-1], data).describe(str(key[-1]))
             yield Problem(key, f"is missing. {about}")
         elif kind == "literal_error":
             allowed = re.findall(r"'(\w+)'", context["expected"])

@@ -33,7 +33,7 @@ def of_whole_spec() -> dict[str, Any]:
             if name != default:
                 form["required"].append(key)
             forms.append(form)
-        whole["properties"][table] = {"description": Spec.model_fields[table].description, "oneOf": forms}
+        whole["properties"][table] = {"description": Spec.describe(table), "oneOf": forms}
     of_mode = whole["$defs"]["Mode"]["properties"]
     for table in INHERITED:  # which are checked only once they are laid over the top level's
         of_mode[table] = {"description": of_mode[table]["description"], "$ref": whole["properties"][table]["$ref"]}
