@@ -18,6 +18,7 @@ from arrayspec.metrics.widths import NullWidth
 from arrayspec.operators.patches import floors
 from arrayspec.pattern.beams import PENCIL
 from arrayspec.plan.demands import demands
+from arrayspec.plan.plan import Plan
 from arrayspec.search import allowance, starts
 from arrayspec.search.branches import in_branches, usual_count
 from arrayspec.search.budget import USUAL_WORK_NS
@@ -204,7 +205,7 @@ def _on_lattice(search: Search) -> None:
 
     plan, known = search.whole, _known(search)
     relaxed = easier.solve_inside(search, lattice.relaxed(plan), _BEFORE_LATTICE[lattice.is_coarse(plan)], _pipeline)
-    known = [plan.point(relaxed.whole.values(point)) for point in _known(relaxed)] + known
+    known = _known_in(plan, relaxed) + known
 
     def explore(branch: Search) -> None:
         lattice.Lattice(branch).explore(
@@ -225,7 +226,7 @@ def _several_blocks(search: Search) -> None:
     if any(variable.states and variable.name != "on" for variable in plan.all_variables):
         relaxed = easier.solve_inside(search, plan.without_bits(), _WITHOUT_BITS, _pipeline)
         # Rounded, its design may miss a limit at first, and must not lose to a poor one that meets them all.
-        for point in (plan.point(relaxed.whole.values(each)) for each in _known(relaxed)):
+        for point in _known_in(plan, relaxed):
             easier.solve_inside(search, plan, _ROUNDING_BLOCKS, functools.partial(_round_blocks, [point]), start=point)
     elif not plan.sizes:
         with search.part(_JOINTLY_BEFORE_STATES if plan.states.any() and not pruning.applies(search) else _JOINTLY):
@@ -265,6 +266,11 @@ def _improve_best(search: Search) -> None:
 
 def _known(search: Search) -> list[Floats]:
     return [leader.point] if (leader := search.archive.leader) else []
+
+
+def _known_in(plan: Plan, relaxed: Search) -> list[Floats]:
+    """The best design of an easier problem, as a point of this plan. It need not be on the plan's states."""
+    return [plan.point(relaxed.whole.values(point)) for point in _known(relaxed)]
 
 
 def _descent_share(search: Search) -> float:
@@ -353,7 +359,7 @@ def _discrete(search: Search) -> None:
     if any(variable is not plan.on for variable in plan.discrete):
         is_coarse = plan.phase and 0 < plan.phase.states <= _FEW_PHASES
         relaxed = easier.solve_inside(search, plan.without_bits(), _WITHOUT_BITS / (3 if is_coarse else 1), _on_binding)
-        continuous = [plan.point(relaxed.whole.values(point)) for point in _known(relaxed)]
+        continuous = _known_in(plan, relaxed)
         search.unproved = "with scan angles, ties or measured states, no continuous design has the rounded weights"
         if easier.is_relaxed_by_dropping_bits(plan):
             search.impossible, search.unproved = relaxed.impossible, relaxed.unproved
